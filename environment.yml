@@ -8,18 +8,23 @@ dependencies:
   - fenics-dolfinx=0.11
   - petsc=*=real_*
   - mpich
+  - charset-normalizer
   - h5py
   - hdf5plugin
   - inflate64
   - jinja2
+  - lazy-loader
   - matplotlib-base>=3.9
-  - numba>=0.61
+  - numba>=0.61,<0.69
   - numpy>=2
+  - openpyxl
   - pillow
   - pint
   - pyvista
+  - scikit-image
   - scipy
   - tifffile
+  - tomlkit
   - tqdm
   - zarr>=3
   - pip

@@ -19,7 +19,7 @@ _LEVELS = ("scal.cycles=1", "scal.pressures=[0.45,0.6,0.9]")
 _COMMANDS = {
     "info": ("cli.images, scipy.ndimage, scipy.sparse.csgraph", ()),
     "permeability": ("stokes.darcy, scipy.ndimage", ()),
-    "run": ("simulation.loop, scipy.ndimage", ("model.degree=0", "time.steps=2")),
+    "run": ("simulation.time_loop, scipy.ndimage", ("model.degree=0", "time.steps=2")),
     "scal": ("laboratory.scal.run, scipy.ndimage", _LEVELS),
     "scal, no properties": ("laboratory.scal.run, scipy.ndimage", (*_LEVELS, "scal.properties=[]")),
 }

@@ -15,7 +15,7 @@ from petsc4py import PETSc
 import voxel_dg as vd
 from benchmarks import common
 from benchmarks.common import RTOL, Table
-from voxel_dg.discretisation.schemes import State, splitting
+from voxel_dg.schemes import State, splitting
 from voxel_dg.stepping.reference import ReferenceSolver
 
 # The fastest set-up of stock PETSc parts that we know for the assembled system.

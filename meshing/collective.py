@@ -42,9 +42,9 @@ def on_all[T](comm: MPI.Comm | None, action: Callable[[], T]) -> T:
     return result
 
 
-def on_first[T](comm: MPI.Comm | None, action: Callable[[], T]) -> T:
+def on_root[T](comm: MPI.Comm | None, action: Callable[[], T]) -> T:
     """The result, or the error, of what rank 0 alone does."""
-    if comm is None:
+    if comm is None or comm.size == 1:
         return action()
     result: T = _for_arrays(comm).bcast(on_all(comm, lambda: action() if comm.rank == 0 else None))
     return result

@@ -6,7 +6,7 @@ of the walls. A mineral fills grains or patches, in which a voxel equals its nei
 
 import numpy as np
 
-from meshing.collective import on_first
+from meshing.collective import on_root
 from meshing.errors import InputError
 from meshing.image import Image
 
@@ -51,7 +51,7 @@ def _are_edges(image: Image) -> bool:
     window = _middle(spread.shape) if spread.rank == 0 else (slice(0, 0),)
     labels, levels = spread.box(window), np.array(list(image.label_counts))
     inside = np.ones(labels.shape, bool) if image._sample is None else image._sample.box(window)
-    return on_first(spread.comm, lambda: _line_the_walls(labels, inside, levels))
+    return on_root(spread.comm, lambda: _line_the_walls(labels, inside, levels))
 
 
 def _line_the_walls(labels: np.ndarray, inside: np.ndarray, levels: np.ndarray) -> bool:

@@ -19,7 +19,7 @@ from meshing.labels import PoreLabels
 from meshing.pores import percolation
 from meshing.refine import check_refinement, smooth_labels, split_slabs
 from meshing.sample import Mask, Scan, find_sample, unless_all
-from meshing.slabs import Slabs
+from meshing.slabs import Slabs, flat_axis
 from meshing.threshold import level_of, parse_threshold, segment
 from meshing.units import Length, format_length, parse_length
 
@@ -159,7 +159,12 @@ class Image:
     @property
     def planar(self) -> bool:
         """Whether the image is one layer of voxels."""
-        return self._labels.shape[0] == 1
+        return self.flat_axis is not None
+
+    @property
+    def flat_axis(self) -> int | None:
+        """The axis (0 is x) across which a planar image is one voxel thick."""
+        return flat_axis(self._labels.shape)
 
     @property
     def pore_voxels(self) -> int:

@@ -13,6 +13,7 @@ from meshing.errors import InputError
 from meshing.exchange import exchange
 from meshing.grid import VoxelGrid
 from meshing.pores import axis_index
+from meshing.slabs import flat_axis
 
 #: The tags of boundary facets in `VoxelMesh.facet_tags`.
 WALL, INFLOW, OUTFLOW = 1, 2, 3
@@ -144,8 +145,8 @@ def _tag_facets(
     mesh: dolfinx.mesh.Mesh, grid: VoxelGrid, rows: NDArray, axis: int | None
 ) -> dolfinx.mesh.MeshTags:
     tags = np.where(grid.neighbours == grid.void, WALL, 0).astype(np.int32)
-    if grid.shape[0] == 1:
-        tags[:, 4:] = 0
+    if (flat := flat_axis(grid.shape)) is not None:
+        tags[:, 2 * flat : 2 * flat + 2] = 0
     if axis is not None:
         tags[grid.on_side(2 * axis), 2 * axis] = INFLOW
         tags[grid.on_side(2 * axis + 1), 2 * axis + 1] = OUTFLOW

@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from meshing import labels as labelling
-from meshing.collective import alike, anywhere, collected, extremes, on_first
+from meshing.collective import alike, anywhere, collected, extremes, on_root
 from meshing.cores import Core, Sections, Stencil, find_cores, join_sections, section_pieces
 from meshing.crop import Window, crop_window
 from meshing.errors import InputError
@@ -141,7 +141,7 @@ def find_stencil(
         found = _find_core(cuts, threshold, outside)
         return (found[0].stencil(), found[1]) if found and accept(found[0]) else None
 
-    return on_first(scan.comm, search)
+    return on_root(scan.comm, search)
 
 
 def _find_core(

@@ -15,6 +15,14 @@ if TYPE_CHECKING:
 _TAG = 7042
 
 
+def flat_axis(shape: Sequence[int]) -> int | None:
+    """The axis (0 is x) across which an array `[z, y, x]` is one layer of voxels, if any is.
+
+    Such an array is a planar problem, and its two faces across that axis are no walls.
+    """
+    return next((2 - index for index, length in enumerate(shape) if length == 1), None)
+
+
 def share(layers: int, comm: MPI.Comm | None) -> range:
     """This rank's part of so many layers."""
     rank, ranks = (0, 1) if comm is None else (comm.rank, comm.size)

@@ -24,6 +24,7 @@ settings.load_profile("seeded")
 
 def pytest_configure(config):
     config.addinivalue_line("markers", "slow: takes over a second; `make check` leaves it out")
+    config.addinivalue_line("markers", "validation: a long study, which `make validate` runs")
 
 
 @pytest.hookimpl(tryfirst=True)

@@ -39,6 +39,12 @@ def python(*arguments, ranks=1, timeout=600, check=True, **options):
     return done
 
 
+def no_worse(error, bound):
+    """Fails a `known_miss` for real if its error has grown past the bound."""
+    if not error <= bound:
+        pytest.fail(f"the known miss has grown to {error:.4g}, past its bound of {bound:g}")
+
+
 def known_miss(figure):
     """Marks a test whose assertion fails today, by this figure. Any other outcome is a failure."""
     return pytest.mark.xfail(reason=f"known miss: {figure}", raises=AssertionError, strict=True)

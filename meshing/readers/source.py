@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from meshing.collective import collected, on_all, on_first
+from meshing.collective import collected, on_all, on_root
 from meshing.cores import Sections, join_sections, section_pieces
 from meshing.crop import Window, window_shape
 from meshing.errors import InputError
@@ -41,7 +41,7 @@ class Source:
         self._request, self._comm = request, comm
         self._rank, self._ranks = (0, 1) if comm is None else (comm.rank, comm.size)
         own = on_all(comm, lambda: open_volume() if self._rank == 0 else None)
-        header = on_first(comm, lambda: own and replace(own, read=_unopened, check=None))
+        header = on_root(comm, lambda: own and replace(own, read=_unopened, check=None))
         assert header is not None
         self.volume = on_all(comm, lambda: own or (header if header.streamed else open_volume()))
 
@@ -49,7 +49,7 @@ class Source:
         """The values in a window. If it has fewer layers than ranks, each rank gets them all."""
         shape = window_shape(window)
         check_room(shape, 1, self._comm)
-        on_first(self._comm, lambda: self.volume.check and self.volume.check(window))
+        on_root(self._comm, lambda: self.volume.check and self.volume.check(window))
         if shape[0] < self._ranks:
             values = Slabs(self.peek(window))
         else:
@@ -60,12 +60,12 @@ class Source:
             check_same_type(z, other, types[0][1])
         if asked is not None and asked.name != dtype.name:
             raise InputError(f"its header says {dtype.name}; leave out --dtype")
-        self.volume.remarks[:] = on_first(self._comm, lambda: list(self.volume.remarks))
+        self.volume.remarks[:] = on_root(self._comm, lambda: list(self.volume.remarks))
         return values
 
     def peek(self, window: Window) -> np.ndarray:
         """The values in a window, on every rank."""
-        return on_first(self._comm, lambda: np.ascontiguousarray(self.volume.read(window)))
+        return on_root(self._comm, lambda: np.ascontiguousarray(self.volume.read(window)))
 
     def sections(self) -> list[Sections]:
         """On rank 0, the sections of the whole file, which take a pass through it."""

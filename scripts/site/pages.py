@@ -18,14 +18,14 @@ TITLES = {"flory_huggins": "Flory–Huggins", "laplace": "Laplace's law", "pfhub
 # Each page of the API: the name that users import, and the module that it stands for.
 API = {
     "voxel_dg": ("voxel_dg", "voxel_dg"),
-    "analysis": ("voxel_dg.analysis", "voxel_dg.results.analysis"),
+    "analysis": ("voxel_dg.analysis", "voxel_dg.analysis"),
     "meshing": ("meshing", "meshing"),
 }
 # Classes that public functions return, but that users do not construct.
 RETURNED = (
     "voxel_dg.results.scal.ScalResult",
     "voxel_dg.results.curve.Curve",
-    "voxel_dg.results.analysis.Morphology",
+    "voxel_dg.analysis.morphology.Morphology",
 )
 GALLERY = """---
 hide: [navigation, toc]

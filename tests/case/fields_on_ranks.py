@@ -6,7 +6,7 @@ from mpi4py import MPI
 import numpy as np
 
 import voxel_dg as vd
-from voxel_dg.base.parallel import on_root
+from meshing.collective import on_root
 from voxel_dg.case.case import Case
 from voxel_dg.case.reading import complete, parse_assignments
 

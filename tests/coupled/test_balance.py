@@ -7,7 +7,7 @@ from pytest import approx
 import voxel_dg as vd
 from voxel_dg.coupled.ends import End
 from voxel_dg.solver import step
-from voxel_dg.solver.system import StepSystem
+from voxel_dg.solver.nonlinear_problem import StepSystem
 
 ROCK = vd.Image(vd.grain_pack((14, 10), 3, 0.7, seed=1).pore, voxel_size="2 um")
 FLUIDS = vd.Fluids("30 mN/m", {"injected": "1 mPa s", "resident": "4 mPa s"})

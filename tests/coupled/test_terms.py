@@ -7,11 +7,11 @@ from dolfinx import fem
 from scipy.linalg import null_space
 
 import voxel_dg as vd
+from voxel_dg import forms
 from voxel_dg.coupled.momentum import Momentum
-from voxel_dg.discretisation import forms
 from voxel_dg.discretisation.blocks import reference_blocks
 from voxel_dg.discretisation.fem import Bridge, integrate
-from voxel_dg.discretisation.schemes import bdf2
+from voxel_dg.schemes import bdf2
 from voxel_dg.stepping.stepper import Stepper
 from voxel_dg.stokes import forms as stokes
 

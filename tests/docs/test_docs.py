@@ -102,7 +102,7 @@ def test_the_readme_lists_every_page():
 
 
 def test_the_method_names_functions_that_exist():
-    from voxel_dg.discretisation import forms
+    from voxel_dg import forms
 
     table = re.findall(r"^\|.*\| (`.*`) \|$", (ROOT / "docs/method.md").read_text(), re.MULTILINE)
     names = re.findall(r"`(\w+)`", " ".join(table))

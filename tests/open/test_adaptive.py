@@ -9,10 +9,10 @@ from dolfinx.fem.petsc import assemble_vector
 from jacobian import assert_jacobian
 
 import voxel_dg as vd
+from voxel_dg import forms
 from voxel_dg.cli import main
-from voxel_dg.discretisation import forms
 from voxel_dg.discretisation.fem import Bridge, compile_form
-from voxel_dg.discretisation.schemes import State, bdf2
+from voxel_dg.schemes import State, bdf2
 
 ROCK = np.random.default_rng(3).random((4, 4, 5)) < 0.75
 BOX = np.ones((30, 44), bool)

@@ -11,11 +11,11 @@ from scipy.optimize import brentq
 
 import meshing
 import voxel_dg as vd
-from voxel_dg.discretisation import forms
+from voxel_dg import forms
 from voxel_dg.discretisation.fem import Bridge, compile_form, integrate
 from voxel_dg.discretisation.pointwise import CellTerm
-from voxel_dg.discretisation.schemes import State, splitting
 from voxel_dg.physics.formula import OPERATIONS, Formula
+from voxel_dg.schemes import State, splitting
 
 ROCK = np.random.default_rng(3).random((3, 4, 5)) < 0.75
 LINE = np.ones((1, 32), bool)

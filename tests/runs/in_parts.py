@@ -10,9 +10,9 @@ import numpy as np
 
 import voxel_dg as vd
 from meshing import spanning_pores
+from meshing.collective import on_root
 from meshing.grid import VoxelGrid
 from voxel_dg.base.errors import InputError
-from voxel_dg.base.parallel import on_root
 from voxel_dg.cli import main
 from voxel_dg.laboratory.protocol import digest
 from voxel_dg.storage import funnel

@@ -5,7 +5,8 @@ from support import python
 
 GUARDED = """
 import sys
-from voxel_dg.base.parallel import on_root, run_guarded, world
+from meshing.collective import on_root
+from voxel_dg.base.parallel import run_guarded, world
 
 def refuse():
     raise ValueError("refused")

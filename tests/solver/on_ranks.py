@@ -8,7 +8,7 @@ import ufl
 
 import meshing
 import voxel_dg as vd
-from voxel_dg.discretisation import forms
+from voxel_dg import forms
 from voxel_dg.discretisation.fem import integrate
 from voxel_dg.linalg import coarsening
 from voxel_dg.stepping.stepper import Stepper

@@ -7,13 +7,13 @@ import ufl
 from dolfinx.fem.petsc import assemble_vector
 from jacobian import assert_jacobian
 
-from voxel_dg.discretisation import forms
+from voxel_dg import forms
 from voxel_dg.discretisation.basis import legendre_values
 from voxel_dg.discretisation.fem import Bridge, compile_form, integrate
-from voxel_dg.discretisation.schemes import SCHEMES, State
 from voxel_dg.physics.energy import FreeEnergy
 from voxel_dg.physics.model import CahnHilliard
 from voxel_dg.physics.velocity import StokesFlow
+from voxel_dg.schemes import SCHEMES, State
 from voxel_dg.stepping.reference import ReferenceSolver
 from voxel_dg.stepping.stepper import Stepper
 

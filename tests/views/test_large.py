@@ -13,10 +13,11 @@ from scipy import ndimage
 import voxel_dg as vd
 from meshing import Image, percolates, read_image
 from meshing.readers import preview
+from voxel_dg.analysis import morphology as analysis
+from voxel_dg.analysis import slabs
 from voxel_dg.base.errors import InputError
 from voxel_dg.cli import main
 from voxel_dg.report import cautions, write_report
-from voxel_dg.results import analysis, slabs
 from voxel_dg.results.result import Result, voxels_of
 from voxel_dg.storage.domain import StoredDomain, write_domain
 from voxel_dg.storage.files import open_hdf5

@@ -12,8 +12,8 @@ from support import python
 
 import voxel_dg as vd
 from meshing.image import Image
+from voxel_dg import analysis
 from voxel_dg.base.errors import InputError
-from voxel_dg.results import analysis
 from voxel_dg.views import opengl, view
 from voxel_dg.views.subject import Subject
 

@@ -11,10 +11,10 @@ import pytest
 
 import voxel_dg as vd
 from meshing.image import Image
+from voxel_dg.analysis.morphology import analyze
 from voxel_dg.base.errors import InputError
 from voxel_dg.report import write_report
 from voxel_dg.report.cautions import cautions
-from voxel_dg.results.analysis import analyze
 from voxel_dg.views import opengl
 
 MARKUP = "<img src=x onerror=document.title='run'> & \"Bérea\" {{ 7 * 7 }}"

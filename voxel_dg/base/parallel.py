@@ -32,24 +32,6 @@ def norm(comm: MPI.Comm, values: NDArray) -> float:
     return math.sqrt(comm.allreduce(float(flat @ flat)))
 
 
-def on_root[T](comm: MPI.Comm, action: Callable[[], T]) -> T:
-    """Do `action` on rank 0 alone. Every rank gets its result, or raises its exception."""
-    if comm.size == 1:
-        return action()
-    if comm.rank > 0:
-        result, failure = comm.bcast(None)
-        if failure is not None:
-            raise failure
-        return result
-    try:
-        result = action()
-    except Exception as error:
-        comm.bcast((None, error))
-        raise
-    comm.bcast((result, None))
-    return result
-
-
 def run_guarded(
     main: Callable[[], int | None], explain: Callable[[BaseException], tuple[str, int]]
 ) -> int:

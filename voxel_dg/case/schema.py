@@ -4,12 +4,11 @@ Validation, the image options of the command line, `init` and the case in a run'
 derive from this table. A key's last name is that of the Python argument it is passed to.
 """
 
-from dataclasses import dataclass
 from typing import Any
 
+from voxel_dg.case.key import Key
 from voxel_dg.case.kinds import (
     ANGLE,
-    ANGLE_OR_ANGLES,
     ANGLES,
     CROP,
     DENSITIES,
@@ -30,38 +29,18 @@ from voxel_dg.case.kinds import (
     TEXT,
     TIME,
     VISCOSITIES,
-    Kind,
     between,
     choice,
     either,
     quantity,
     quantity_list,
-    some_of,
     whole_from,
 )
+from voxel_dg.case.scal_keys import SCAL_KEYS
 
 FORMAT_VERSION = 1
 
 type Values = dict[str, Any]  # by full key name, such as "model.degree"
-
-
-@dataclass(frozen=True)
-class Key:
-    """One setting. It has a fixed default, or else an example for `init` to show."""
-
-    name: str
-    kind: Kind
-    note: str
-    default: Any = None
-    example: Any = None
-
-    @property
-    def table(self) -> str:
-        return self.name.rpartition(".")[0]
-
-    @property
-    def leaf(self) -> str:
-        return self.name.rpartition(".")[2]
 
 
 _DEGREE = either(whole_from(0), choice("adaptive"))
@@ -71,8 +50,6 @@ _STEP = either(choice("auto"), TIME)
 _TENSION, _PRESSURE = quantity("tension", NOT_NEGATIVE), quantity("pressure", NUMBER)
 _THRESHOLD, _REFINEMENT = either(NUMBER, choice("otsu")), choice("split", "smooth")
 _TIMES = quantity_list("output.times", quantity("time", NOT_NEGATIVE), "a list of times from 0 up")
-_PRESSURES = quantity_list("scal.pressures", _PRESSURE, 'a list, such as ["2 kPa", "3 kPa"]')
-_PROPERTIES = ["permeability", "resistivity"]
 _WATER_AND_OIL = {"injected": "1 mPa s", "resident": "5 mPa s"}
 _DENSITIES = {"injected": "1000 kg/m^3", "resident": "800 kg/m^3"}
 _INTERFACE = choice("thin", "diffuse")
@@ -125,13 +102,7 @@ _KEYS = (
     Key("wetting.angles", ANGLES, "or: an angle per solid label", example={1: 45, 2: 120}),
     Key("wetting.file", PATH, "or: degrees for each voxel", example="angles.npy"),
     Key("wetting.staircase", FLAG, "correct for the excess area of voxel walls", True),
-    Key("scal.receding_angle", ANGLE_OR_ANGLES, "for voxel-dg scal; through water", example=30.0),
-    Key("scal.advancing_angle", ANGLE_OR_ANGLES, "on walls that oil has touched", example=40.0),
-    Key("scal.pressures", _PRESSURES, "of primary drainage", example=["2 kPa", "3 kPa"]),
-    Key("scal.initial_oil", between(0, 1), "primary drainage stops here", example=0.8),
-    Key("scal.unresolved_water", SHARE, "pore volume that the scan misses", example=0.0),
-    Key("scal.cycles", whole_from(1), "1 drains, 2 also imbibes, 3 drains again", example=2),
-    Key("scal.properties", some_of(*_PROPERTIES), "[] for pressures alone", example=_PROPERTIES),
+    *SCAL_KEYS,
     Key("time.step", _STEP, 'or "auto", which is the default with [fluids]', example=1e-3),
     Key("time.steps", whole_from(0), "stop after this many steps", example=1000),
     Key("time.end", TIME, 'stop at this time; with [fluids], as in "0.5 s"', example=1.0),

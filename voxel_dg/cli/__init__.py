@@ -35,13 +35,15 @@ def main(argv: Sequence[str] | None = None) -> int:
 
 
 def _run_on_ranks(words: list[str]) -> int | None:
+    from meshing.collective import on_root  # which loads NumPy, and so a BLAS
+
     comm = parallel.world()
     _show_messages(comm.rank == 0)
-    arguments = parallel.on_root(comm, partial(parse, words))
+    arguments = on_root(comm, partial(parse, words))
     if arguments is None:
         return 0
     command = partial(handler(arguments), arguments)
-    return command() if arguments.all_ranks else parallel.on_root(comm, command)
+    return command() if arguments.all_ranks else on_root(comm, command)
 
 
 class _Messages(logging.Formatter):

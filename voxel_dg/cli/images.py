@@ -106,7 +106,7 @@ def _find_flow_path(case: Case) -> list[str]:
 
 
 def _axes(image: Image) -> str:
-    return "xy" if image.planar else "xyz"
+    return "".join(name for axis, name in enumerate("xyz") if axis != image.flat_axis)
 
 
 def _without_flow(values: Values) -> Values:

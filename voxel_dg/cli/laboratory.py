@@ -7,8 +7,9 @@ from argparse import Namespace
 from pathlib import Path
 
 import voxel_dg
+from meshing.collective import on_root
 from voxel_dg.base.errors import InputError
-from voxel_dg.base.parallel import on_root, world
+from voxel_dg.base.parallel import world
 from voxel_dg.base.quantities import items, to_si
 from voxel_dg.case.case import Case, stepping_arguments
 from voxel_dg.case.reading import complete, override, read_case

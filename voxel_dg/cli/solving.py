@@ -8,8 +8,9 @@ from functools import partial
 from pathlib import Path
 
 import voxel_dg
+from meshing.collective import on_root
 from voxel_dg.base.errors import InputError
-from voxel_dg.base.parallel import on_root, world
+from voxel_dg.base.parallel import world
 from voxel_dg.case.case import Case, limits, stepping_arguments, time_warnings
 from voxel_dg.case.reading import complete, from_text, override, read_case
 from voxel_dg.case.scal import ScalCase

@@ -93,7 +93,8 @@ class Momentum:
             )
         self.grid = grid = operator.grid
         self.size = 4 * grid.size + 1
-        self.axes = range(2 if model.image.planar else 3)
+        self._flat = model.image.flat_axis
+        self.axes = [axis for axis in range(3) if axis != self._flat]
         self.rows = np.flatnonzero(operator.real).astype(np.uint32)
         self.inlet = np.flatnonzero(operator.inlet) + (domain.axis or 0) * grid.size
         self.flux = None if self.coupling.rate is None else self.coupling.rate * domain.inlet_faces
@@ -146,7 +147,8 @@ class Momentum:
         u, parts, t = self.ghosted(x), self.split(out), self._t
         excess = self.viscosity.excess if self.viscosity else None
         force = (self.interfaces.jumps, self.coupling.capillarity, mu)
-        parts[len(self.axes) :] = 0
+        if self._flat is not None:
+            parts[self._flat] = 0
         _tractions(self._n, self.rows, self.split(x)[3], *force, t)
         strain(self.rows, self.faces, u.ravel(), excess, t, parts[3])
         for axis in self.axes:

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from voxel_dg.coupled.momentum import Momentum
 from voxel_dg.coupled.system import CoupledSystem
-from voxel_dg.solver.preconditioner import SchurPreconditioner
+from voxel_dg.solver.fieldsplit_schur import SchurPreconditioner
 from voxel_dg.stokes.solver import Blocks
 
 # S as a number: about the speed of a face under a unit force, with its neighbours held.

@@ -9,8 +9,8 @@ from numpy.typing import NDArray
 from voxel_dg.base.checks import number
 from voxel_dg.base.errors import InputError
 from voxel_dg.coupled.momentum import INLET, Momentum
-from voxel_dg.discretisation.schemes import State
 from voxel_dg.physics.model import CahnHilliard
+from voxel_dg.schemes import State
 from voxel_dg.solver.flow import cell_velocities
 
 

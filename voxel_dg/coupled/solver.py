@@ -14,10 +14,10 @@ from voxel_dg.coupled.tactics import CoupledTactics
 from voxel_dg.coupled.tails import carried, tail_weight
 from voxel_dg.discretisation.basis import mode_orders
 from voxel_dg.discretisation.boundary import Outflow
-from voxel_dg.discretisation.schemes import Stage, State
 from voxel_dg.linalg.options import Options
 from voxel_dg.linalg.shells import check_size
 from voxel_dg.physics.model import CahnHilliard
+from voxel_dg.schemes import Stage, State
 from voxel_dg.solver.loads import Loads
 from voxel_dg.solver.newton import KRYLOV, Newton
 from voxel_dg.solver.step import StepSolver

@@ -18,7 +18,7 @@ from voxel_dg.discretisation import operators
 from voxel_dg.discretisation.kernels import Upwind
 from voxel_dg.discretisation.operators import FaceFlow
 from voxel_dg.physics.model import CahnHilliard
-from voxel_dg.solver.system import StepSystem
+from voxel_dg.solver.nonlinear_problem import StepSystem
 
 # Upwinding smears the tails of an interface, which have no mobility to mend them. So only the
 # part of a face's flow that passes more than this many voxels in a step is upwinded.

@@ -15,7 +15,7 @@ from numpy.typing import NDArray
 from voxel_dg.base.cache import cache_folder, keep
 from voxel_dg.base.errors import SolverError
 
-_SOURCES = ("forms", "basis", "probing")  # the modules of this package that decide the blocks
+_SOURCES = ("../forms", "basis", "probing")  # the modules that decide the blocks
 
 
 @dataclass(frozen=True)
@@ -73,6 +73,6 @@ def _load_or_probe(degree: int) -> ReferenceBlocks:
 
 def _cache_path(degree: int) -> Path:
     """A name that changes whenever the forms do."""
-    sources = (Path(__file__).with_stem(name).read_bytes() for name in _SOURCES)
+    sources = ((Path(__file__).parent / f"{name}.py").read_bytes() for name in _SOURCES)
     digest = hashlib.sha256(b"".join(sources)).hexdigest()[:16]
     return cache_folder() / f"blocks-{degree}-{digest}.npz"

@@ -10,8 +10,8 @@ from numpy.typing import NDArray
 
 from meshing.grid import NORMALS, VoxelGrid
 from meshing.mesh import FACETS, VoxelMesh
-from voxel_dg.discretisation.forms import legendre_space
 from voxel_dg.discretisation.jit import jit_options
+from voxel_dg.forms import legendre_space
 
 
 def compile_form(form: Any, optimise: bool = True) -> Any:

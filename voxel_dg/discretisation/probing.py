@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 
 from meshing.grid import NORMALS
 from meshing.mesh import create_mesh
-from voxel_dg.discretisation import forms
+from voxel_dg import forms
 from voxel_dg.discretisation.basis import cell_rule, data_points, face_rule, mobility_points
 from voxel_dg.discretisation.fem import compile_form
 

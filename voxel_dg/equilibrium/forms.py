@@ -4,7 +4,7 @@
 
 P is the capillary pressure in tension / voxel, w is cos(theta) times a cell's wall area, and H is
 the cell's share of oil. The depth b is one, except in the corners of a staircase: see
-`discretisation.walls`.
+`physics.walls`.
 
 c is kept within [-1, 1], which makes this an obstacle potential: the bulk is exactly pure, and a
 flat interface is half a sine wave three voxels long, with the same energy wherever it lies. H'

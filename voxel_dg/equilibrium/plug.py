@@ -11,11 +11,11 @@ from meshing.grid import VoxelGrid
 from meshing.image import Image
 from meshing.partition import Partition
 from meshing.pores import axis_index
-from voxel_dg.discretisation.walls import wall_areas
 from voxel_dg.equilibrium.descent import VOLUME_UNITS, add_volumes
 from voxel_dg.linalg.compiling import kernel
 from voxel_dg.physics.domain import Domain
 from voxel_dg.physics.velocity import StokesFlow
+from voxel_dg.physics.walls import wall_areas
 
 #: Copies of each end face that are added, the last of which is the plate. A plate on the rock's
 #: own face would coat it with an interface.

@@ -11,12 +11,12 @@ from hashlib import sha256
 from mpi4py import MPI
 import numpy as np
 
+from meshing.collective import on_root
 from meshing.image import Image
 from meshing.pores import axis_index, percolation
 from meshing.slabs import Slabs
 from voxel_dg.base.checks import integer
 from voxel_dg.base.errors import InputError
-from voxel_dg.base.parallel import on_root
 from voxel_dg.results import curve as curves
 from voxel_dg.results.curve import COLUMNS, PERMEABILITY, Curve
 from voxel_dg.results.result import Result, layers_of, load_result, spread_field, voxels_of

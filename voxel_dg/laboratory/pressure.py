@@ -14,9 +14,9 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
+from meshing.collective import on_root
 from voxel_dg.base.checks import integer
 from voxel_dg.base.errors import InputError, SolverError
-from voxel_dg.base.parallel import on_root
 from voxel_dg.base.quantities import Quantity, format_si
 from voxel_dg.laboratory import protocol
 from voxel_dg.physics.model import CahnHilliard

@@ -11,12 +11,12 @@ from typing import Any
 
 import numpy as np
 
+from meshing.collective import on_root
 from meshing.image import Image
 from meshing.slabs import Slabs
 from meshing.units import round_off
 from voxel_dg.base.checks import integer
 from voxel_dg.base.errors import InputError
-from voxel_dg.base.parallel import on_root
 from voxel_dg.base.quantities import Quantity, format_si, items, share_unit, to_si
 from voxel_dg.laboratory.morphology import drainage
 from voxel_dg.physics import wetting

@@ -97,8 +97,9 @@ def in_solid(array: Voxels, image: Image) -> np.ndarray:
 
 def _spanning(image: Image, flow: StokesFlow) -> Slabs:
     axis, along, sample = flow.axis, axis_index(flow.axis), image.parts.sample
-    if axis == "z" and image.planar:
-        raise InputError("a single layer of voxels has no flow along z: choose axis x or y")
+    if along == image.flat_axis:
+        others = " or ".join(name for name in "xyz" if name != axis)
+        raise InputError(f"a single layer of voxels has no flow along {axis}: choose axis {others}")
     if sample is not None and not all(
         sample.count_layers(along, range(end, end + 1)) for end in (0, image.shape[along] - 1)
     ):

@@ -113,8 +113,11 @@ def _is_thin(interface: str | None, fluids: Fluids | None, image: Image) -> bool
             "a thin interface, and so gravity, needs fluids with a tension: give them under "
             f"[fluids] (fluids= in Python), {OR_DIFFUSE}"
         )
-    if fluids and image.planar and fluids.acceleration[2]:
-        raise InputError('a single layer of voxels has no height along z: give gravity = "-y"')
+    if fluids and (flat := image.flat_axis) is not None and fluids.acceleration[flat]:
+        raise InputError(
+            f"a single layer of voxels has no height along {'xyz'[flat]}: "
+            f'give gravity = "-{"y" if flat == 2 else "z"}"'
+        )
     return thin
 
 

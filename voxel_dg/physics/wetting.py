@@ -67,7 +67,7 @@ def is_neutral(angle: ContactAngle) -> bool:
 
 def _by_voxel(array: NDArray, image: Image, in_degrees: bool) -> NDArray:
     pore = image.parts.pore
-    if array.shape not in (pore.shape, pore.shape[image.planar :]):
+    if array.shape not in (pore.shape, pore.shape[pore.shape[0] == 1 :]):
         raise InputError(
             f"the contact angles have shape {array.shape}, but the image has "
             f"{pore.shape} (z, y, x): give one angle for each voxel"

@@ -8,10 +8,10 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import ndimage
 
+from voxel_dg.analysis.morphology import Morphology
+from voxel_dg.analysis.slabs import Bodies, percentile, slabs
 from voxel_dg.physics.fluids import Fluids
-from voxel_dg.results.analysis import Morphology
 from voxel_dg.results.result import Result, deleted_steps, layers_of, voxels_of
-from voxel_dg.results.slabs import Bodies, percentile, slabs
 from voxel_dg.storage.folder import RunFolder
 from voxel_dg.storage.voxels import Voxels
 from voxel_dg.views.curves import mass_error

@@ -6,9 +6,9 @@ from typing import Any
 import jinja2
 
 from meshing.errors import InputError
+from voxel_dg.analysis.morphology import analyze
 from voxel_dg.report import laboratory, pictures, scal, tables
 from voxel_dg.report.cautions import cautions
-from voxel_dg.results.analysis import analyze
 from voxel_dg.results.result import Result
 from voxel_dg.results.scal import ScalResult
 from voxel_dg.views import opengl

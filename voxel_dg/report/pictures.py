@@ -11,8 +11,8 @@ import PIL.Image
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from voxel_dg.analysis.morphology import Morphology
 from voxel_dg.report.tables import area_unit
-from voxel_dg.results.analysis import Morphology
 from voxel_dg.results.result import Result, voxels_of
 from voxel_dg.views import curves, opengl
 from voxel_dg.views.files import Pixels

@@ -5,8 +5,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from voxel_dg.analysis.morphology import Morphology
 from voxel_dg.base.quantities import MILLIDARCY, format_si
-from voxel_dg.results.analysis import Morphology
 from voxel_dg.results.result import Result, voxels_of
 from voxel_dg.views.curves import mass_error
 

@@ -6,8 +6,8 @@ from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from meshing.collective import on_root
 from voxel_dg.base.errors import InputError
-from voxel_dg.base.parallel import on_root
 from voxel_dg.physics.fluids import Fluids, entering_phase
 from voxel_dg.physics.velocity import StokesFlow
 from voxel_dg.simulation.options import CUSTOM, Options

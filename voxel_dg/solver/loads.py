@@ -13,7 +13,7 @@ from voxel_dg.discretisation.basis import data_points
 from voxel_dg.discretisation.pointwise import face_quadratures
 from voxel_dg.physics.data import Separable, depends_on_time, evaluate
 from voxel_dg.physics.model import CahnHilliard
-from voxel_dg.solver.system import StepSystem
+from voxel_dg.solver.nonlinear_problem import StepSystem
 
 
 class _Load:

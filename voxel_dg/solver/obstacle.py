@@ -9,8 +9,8 @@ state of least energy, whatever the step.
 
 import numpy as np
 
-from voxel_dg.discretisation.schemes import State
 from voxel_dg.physics.model import CahnHilliard
+from voxel_dg.schemes import State
 
 _STIFFNESS = 2.0  # Phi''(±1): this gain cancels an overshoot in one long step
 _RESPONSE = 100.0  # in Pe h². Short steps get less gain, which keeps them easy to predict.

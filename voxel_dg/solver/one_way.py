@@ -8,14 +8,14 @@ from numpy.typing import NDArray
 from voxel_dg.discretisation.basis import mode_orders
 from voxel_dg.discretisation.boundary import Outflow
 from voxel_dg.discretisation.operators import FaceFlow, outward_velocities
-from voxel_dg.discretisation.schemes import Stage, State
 from voxel_dg.linalg.options import Options
 from voxel_dg.linalg.shells import check_size
 from voxel_dg.physics.model import CahnHilliard
+from voxel_dg.schemes import Stage, State
+from voxel_dg.solver.fieldsplit_schur import SchurPreconditioner
 from voxel_dg.solver.flow import Velocity, cell_velocities
 from voxel_dg.solver.loads import Loads
 from voxel_dg.solver.newton import Newton
-from voxel_dg.solver.preconditioner import SchurPreconditioner
 from voxel_dg.solver.step import StepSolver
 from voxel_dg.solver.tactics import OneWayTactics
 

@@ -10,13 +10,13 @@ from numpy.typing import NDArray
 from voxel_dg.base.errors import InputError
 from voxel_dg.base.parallel import norm
 from voxel_dg.discretisation.boundary import Outflow
-from voxel_dg.discretisation.schemes import Stage, State
 from voxel_dg.physics.model import CahnHilliard
+from voxel_dg.schemes import Stage, State
 from voxel_dg.solver.balance import close_balance
 from voxel_dg.solver.loads import Loads
 from voxel_dg.solver.newton import Newton
+from voxel_dg.solver.nonlinear_problem import StepSystem
 from voxel_dg.solver.obstacle import Obstacle
-from voxel_dg.solver.system import StepSystem
 
 # A step amplifies the round-off of c by theta. Beyond _LONGEST, that bound would hide real change.
 _ROUND_OFF, _LONGEST = 1e-13, 1e6

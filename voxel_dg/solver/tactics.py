@@ -7,9 +7,9 @@ from voxel_dg.base.errors import SolverError
 from voxel_dg.base.estimate import USUAL_RESTART, advected_restart
 from voxel_dg.base.parallel import norm
 from voxel_dg.linalg.options import Options
+from voxel_dg.solver.fieldsplit_schur import STIFF_THETA, SchurPreconditioner
 from voxel_dg.solver.newton import Iterate
-from voxel_dg.solver.preconditioner import STIFF_THETA, SchurPreconditioner
-from voxel_dg.solver.system import StepSystem
+from voxel_dg.solver.nonlinear_problem import StepSystem
 
 # The range of a linear solve's tolerance. Single-precision cycles reach no further.
 _LOOSEST, _TIGHTEST = 3e-2, 1e-6

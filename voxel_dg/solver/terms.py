@@ -21,8 +21,8 @@ from ufl.algorithms.check_arities import ArityMismatch, check_form_arity
 from voxel_dg.base.errors import InputError
 from voxel_dg.discretisation.basis import potential_points
 from voxel_dg.discretisation.fem import Bridge, compile_form
-from voxel_dg.discretisation.forms import Discretisation
 from voxel_dg.discretisation.pointwise import CellTerm, add_products
+from voxel_dg.forms import Discretisation
 from voxel_dg.physics.data import call
 from voxel_dg.physics.formula import Formula, NotPointwise, translate
 from voxel_dg.physics.model import CahnHilliard

@@ -6,8 +6,8 @@ from collections.abc import Sequence
 from mpi4py import MPI
 import numpy as np
 
-from voxel_dg.discretisation.schemes import State, bdf2
 from voxel_dg.physics.model import CahnHilliard
+from voxel_dg.schemes import State, bdf2
 from voxel_dg.solver.step import StepSolver
 from voxel_dg.stepping.predictor import Predictor
 

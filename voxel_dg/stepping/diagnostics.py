@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from voxel_dg.discretisation.schemes import State
+from voxel_dg.schemes import State
 from voxel_dg.solver.step import StepSolver
 
 

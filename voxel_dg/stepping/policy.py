@@ -7,9 +7,9 @@ from voxel_dg.base.checks import choice
 from voxel_dg.base.errors import InputError
 from voxel_dg.coupled.solver import CoupledSolver
 from voxel_dg.coupled.thin.solver import ThinSolver
-from voxel_dg.discretisation.schemes import SCHEMES
 from voxel_dg.linalg.options import Options
 from voxel_dg.physics.model import CahnHilliard
+from voxel_dg.schemes import SCHEMES
 from voxel_dg.solver.adaptive.solver import AdaptiveSolver
 from voxel_dg.solver.one_way import OneWaySolver
 from voxel_dg.solver.step import StepSolver

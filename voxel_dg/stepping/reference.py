@@ -14,12 +14,12 @@ from dolfinx.fem.petsc import NonlinearProblem
 from numpy.typing import NDArray
 
 from meshing.grid import NORMALS
+from voxel_dg import forms
 from voxel_dg.base.errors import SolverError
-from voxel_dg.discretisation import forms
 from voxel_dg.discretisation.fem import Bridge, compile_form
-from voxel_dg.discretisation.schemes import Stage
 from voxel_dg.physics.data import call
 from voxel_dg.physics.model import CahnHilliard
+from voxel_dg.schemes import Stage
 from voxel_dg.solver.flow import Velocity
 
 DIRECT = {

@@ -12,11 +12,11 @@ from voxel_dg.base.checks import integer, number, positive
 from voxel_dg.base.errors import InputError, SolverError
 from voxel_dg.base.estimate import check_memory, estimate_run
 from voxel_dg.discretisation.initial import initial_state
-from voxel_dg.discretisation.schemes import SCHEMES, State
 from voxel_dg.linalg.options import Options, log_stage
 from voxel_dg.linalg.shells import free_dropped
 from voxel_dg.physics.data import Initial
 from voxel_dg.physics.model import CahnHilliard
+from voxel_dg.schemes import SCHEMES, State
 from voxel_dg.solver.adaptive.solver import AdaptiveSolver
 from voxel_dg.solver.newton import Effort
 from voxel_dg.stepping import control

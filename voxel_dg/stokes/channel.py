@@ -5,6 +5,7 @@ from numpy.typing import NDArray
 
 from meshing.grid import VoxelGrid
 from meshing.halo import Halo
+from meshing.slabs import flat_axis
 from voxel_dg.linalg.coarsening import PLACE_BITS, Level, index_of, levels_below, places_of
 from voxel_dg.linalg.compiling import kernel
 from voxel_dg.linalg.pieces import join, number_pieces
@@ -63,7 +64,7 @@ class Channel:
 
     def __init__(self, grid: VoxelGrid, axis: int, layers: range, cells: NDArray) -> None:
         self.comm, self.axis, self.layers = grid.comm, axis, layers
-        self.planar, self.real = grid.shape[0] == 1, len(cells)
+        self.flat_axis, self.real = flat_axis(grid.shape), len(cells)
         places = places_of(grid.voxels[cells], grid.shape)
         self.sides = {}
         for a in range(3):

@@ -69,7 +69,7 @@ def viscous_operator(channel: Channel, shares: NDArray, slip: bool) -> tuple[NDA
     _halves(channel.links, shares, halves, codes, channel.real)
     free = [(axis, channel.inlet), (axis, channel.outlet)]
     for face, cells in channel.sides.items():
-        if slip or (channel.planar and face >= 4):
+        if slip or face // 2 == channel.flat_axis:
             free.append((face // 2, cells))
     for across, cells in free:  # these faces were taken for walls
         for component in {0, 1, 2} - {across}:

@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from meshing.grid import VoxelGrid
-from meshing.slabs import Voxels
+from meshing.slabs import Voxels, flat_axis
 from voxel_dg.base.errors import SolverError
 from voxel_dg.base.estimate import check_memory, estimate_stokes
 from voxel_dg.linalg import shells
@@ -51,8 +51,8 @@ def solve_navier_stokes(
 
 def _width(mask: Voxels, axis: int) -> int:
     """The narrower side of the inlet plane, or its only side in a planar image."""
-    sides = mask.shape[::-1] if mask.shape[0] > 1 else mask.shape[:0:-1]
-    return min(side for a, side in enumerate(sides) if a != axis)
+    others = set(range(3)) - {axis, flat_axis(mask.shape)}
+    return min(mask.shape[2 - a] for a in others)
 
 
 def _continue(newton: "_Newton", reynolds: float, width: int) -> NDArray:

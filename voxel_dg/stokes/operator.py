@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from meshing.grid import VoxelGrid
-from meshing.slabs import Voxels, as_slabs
+from meshing.slabs import Voxels, as_slabs, flat_axis
 from voxel_dg.linalg.compiling import kernel
 
 
@@ -81,7 +81,7 @@ class StokesOperator:
             if face // 2 == self.axis:
                 outlet = (grid.neighbours[:, face] != grid.void) & (penalties[:, face] == 2)
                 penalties[outlet | grid.on_side(face), face] = 0
-            elif slip or (face >= 4 and grid.shape[0] == 1):
+            elif slip or face // 2 == flat_axis(grid.shape):
                 penalties[grid.on_side(face), face] = 0
         return grid.ghosted(penalties * self.real[:, None])
 

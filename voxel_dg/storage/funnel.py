@@ -12,9 +12,8 @@ from typing import Any
 
 import numpy as np
 
-from meshing.collective import on_all
+from meshing.collective import on_all, on_root
 from voxel_dg.base.errors import InputError
-from voxel_dg.base.parallel import on_root
 from voxel_dg.storage.files import NO_ROWS, open_hdf5
 from voxel_dg.storage.parts import Layout, write_parts
 

@@ -19,10 +19,9 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from meshing._h5py import h5py
-from meshing.collective import on_all
+from meshing.collective import on_all, on_root
 from meshing.slabs import Slabs, share
 from voxel_dg.base.errors import InputError
-from voxel_dg.base.parallel import on_root
 from voxel_dg.storage.files import NO_ROWS, new_hdf5, open_hdf5, sync_folder, writing
 
 if TYPE_CHECKING:

@@ -8,8 +8,8 @@ from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from typing import TYPE_CHECKING, Any
 
+from meshing.collective import on_root
 from voxel_dg.base.errors import InputError
-from voxel_dg.base.parallel import on_root
 from voxel_dg.storage.checkpoint import Checkpoint
 from voxel_dg.storage.domain import StoredDomain, write_domain
 from voxel_dg.storage.files import write_json

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from voxel_dg.base.parallel import on_root
+from meshing.collective import on_root
 from voxel_dg.storage.files import NO_ROWS, open_hdf5, writing
 from voxel_dg.storage.folder import RunFolder
 from voxel_dg.storage.funnel import CellArrays, Derived, Funnel

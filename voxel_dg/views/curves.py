@@ -8,7 +8,7 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 from numpy.typing import NDArray
 
-from voxel_dg.results.analysis import profile_of_layers
+from voxel_dg.analysis.morphology import profile_of_layers
 from voxel_dg.results.result import Result, layers_of, voxels_of
 from voxel_dg.views.style import BLUE, INJECTED, INK
 from voxel_dg.views.subject import Subject

@@ -11,7 +11,7 @@ from matplotlib.figure import Figure, SubFigure
 from matplotlib.image import AxesImage
 from numpy.typing import NDArray
 
-from voxel_dg.results.slabs import layer_sums
+from voxel_dg.analysis.slabs import layer_sums
 from voxel_dg.views import style
 from voxel_dg.views.reduction import Reduction
 from voxel_dg.views.subject import Subject

@@ -5,10 +5,10 @@ from numpy.typing import NDArray
 
 from voxel_dg.coupled.thin import profile
 from voxel_dg.coupled.thin.ends import End
-from voxel_dg.discretisation.walls import wall_areas
 from voxel_dg.physics import wetting
 from voxel_dg.physics.fluids import THIN_TENSION
 from voxel_dg.physics.model import CahnHilliard
+from voxel_dg.physics.walls import wall_areas
 
 
 def _walls(model: CahnHilliard) -> tuple[NDArray, NDArray]:

@@ -16,10 +16,10 @@ from voxel_dg.coupled.thin.energy import Energy
 from voxel_dg.coupled.thin.newton import BandNewton
 from voxel_dg.coupled.thin.system import FlowSystem
 from voxel_dg.discretisation.blocks import reference_blocks
-from voxel_dg.discretisation.schemes import Stage, State
 from voxel_dg.linalg.options import Options
 from voxel_dg.linalg.shells import check_size
 from voxel_dg.physics.model import CahnHilliard
+from voxel_dg.schemes import Stage, State
 
 # A state's flow has three more columns: lambda mu, the c* of its step, and one in the band.
 _POTENTIAL, _LAGGED, _BAND = 8, 9, 10

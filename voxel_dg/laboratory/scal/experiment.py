@@ -14,8 +14,8 @@ from typing import Any
 
 import numpy as np
 
+from meshing.collective import on_root
 from meshing.units import round_off
-from voxel_dg.base.parallel import on_root
 from voxel_dg.equilibrium.descent import LEVELS
 from voxel_dg.equilibrium.plug import END_LAYERS, Plug
 from voxel_dg.equilibrium.state import Equilibrium

@@ -13,10 +13,11 @@ from typing import Any
 from mpi4py import MPI
 from numpy.typing import ArrayLike
 
+from meshing.collective import on_root
 from meshing.image import Image, as_image
 from voxel_dg.base.errors import InputError
 from voxel_dg.base.estimate import check_memory, estimate_scal
-from voxel_dg.base.parallel import abort_on_uncaught_errors, on_root
+from voxel_dg.base.parallel import abort_on_uncaught_errors
 from voxel_dg.base.quantities import Quantity, format_si
 from voxel_dg.equilibrium.plug import Plug
 from voxel_dg.laboratory.protocol import digest

@@ -11,7 +11,7 @@ from voxel_dg.discretisation.operators import single_precision
 from voxel_dg.discretisation.parts import SEAM_PENALTY, into_coarse, into_fine, with_seam
 from voxel_dg.linalg.multigrid import Multigrid
 from voxel_dg.solver.adaptive.system import MixedSystem
-from voxel_dg.solver.preconditioner import (
+from voxel_dg.solver.fieldsplit_schur import (
     PENALTY_MOBILITY,
     Factor,
     SchurPreconditioner,

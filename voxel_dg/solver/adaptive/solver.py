@@ -7,9 +7,9 @@ from mpi4py import MPI
 import numpy as np
 from numpy.typing import NDArray
 
-from voxel_dg.discretisation.schemes import Stage, State
 from voxel_dg.linalg.compiling import kernel
 from voxel_dg.linalg.shells import free_dropped
+from voxel_dg.schemes import Stage, State
 from voxel_dg.solver.adaptive.preconditioner import MixedPreconditioner
 from voxel_dg.solver.adaptive.system import MixedSystem
 from voxel_dg.solver.one_way import OneWaySolver

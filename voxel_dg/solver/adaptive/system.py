@@ -18,7 +18,7 @@ from voxel_dg.discretisation.parts import SEAM_PENALTY, Part, Seam, into_coarse,
 from voxel_dg.discretisation.pointwise import BulkEnergy
 from voxel_dg.linalg.simd import aligned_copy
 from voxel_dg.physics.model import CahnHilliard
-from voxel_dg.solver.system import StepSystem
+from voxel_dg.solver.nonlinear_problem import StepSystem
 
 type Pair = tuple[NDArray, NDArray]  # of the fine and of the coarse cells
 

@@ -17,7 +17,7 @@ from voxel_dg.linalg.coarsening import build_levels
 from voxel_dg.linalg.compiling import kernel
 from voxel_dg.linalg.multigrid import Multigrid
 from voxel_dg.linalg.simd import aligned
-from voxel_dg.solver.system import StepSystem
+from voxel_dg.solver.nonlinear_problem import StepSystem
 
 # Where the mobility vanishes, the penalty still diffuses cell means about this much.
 PENALTY_MOBILITY = 0.25

@@ -1,10 +1,4 @@
-"""The shape of the two phases: areas, connectivity and trapping.
-
-The functions take cell means `c`, indexed [z, y, x] and NaN where there is no cell, as
-`Result.field` gives them, and answer in voxels. A cell belongs to phase +1 where c > 0 and
-to phase -1 elsewhere. Cells are connected through faces only, as in the solver. A 2D array
-is one layer of voxels. `analyze` applies all of them to a snapshot of a run.
-"""
+"""Areas, connectivity and trapping, from cell means."""
 
 from __future__ import annotations
 
@@ -18,20 +12,8 @@ from scipy import ndimage
 
 from meshing.errors import InputError
 from meshing.pores import axis_index
+from voxel_dg.analysis.slabs import Bodies, Slab, layer_sums, slabs
 from voxel_dg.results.result import Result, layers_of, voxels_of
-from voxel_dg.results.slabs import Bodies, Slab, layer_sums, slabs
-
-__all__ = [
-    "Morphology",
-    "PhaseMorphology",
-    "analyze",
-    "cluster_sizes",
-    "euler_characteristic",
-    "interfacial_area",
-    "saturation_profile",
-    "trapped_saturation",
-    "wetted_area",
-]
 
 # Standard deviation, in voxels, of the Gaussian over which surface normals are averaged.
 _NORMAL_SMOOTHING = 1.0

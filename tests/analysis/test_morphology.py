@@ -7,8 +7,8 @@ from hypothesis import strategies as st
 from hypothesis.extra.numpy import array_shapes, arrays
 from scipy import ndimage
 
+from voxel_dg import analysis
 from voxel_dg.base.errors import InputError
-from voxel_dg.results import analysis
 
 Z, Y, X = np.indices((40, 40, 40)) + 0.5
 RADIUS = np.sqrt((X - 20.2) ** 2 + (Y - 19.7) ** 2 + (Z - 20.1) ** 2)

@@ -9,9 +9,10 @@ from dataclasses import asdict
 from time import perf_counter
 from typing import TYPE_CHECKING, Any, Self
 
+from meshing.collective import on_root
 from voxel_dg.base.checks import positive
 from voxel_dg.base.errors import InputError, SolverError
-from voxel_dg.base.parallel import abort_on_uncaught_errors, on_root, world
+from voxel_dg.base.parallel import abort_on_uncaught_errors, world
 from voxel_dg.base.quantities import Quantity
 from voxel_dg.results.result import Result
 from voxel_dg.simulation import restart

@@ -1,0 +1,31 @@
+"""The shape of the two phases: areas, connectivity and trapping.
+
+The functions take cell means `c`, indexed [z, y, x] and NaN where there is no cell, as
+`Result.field` gives them, and answer in voxels. A cell belongs to phase +1 where c > 0 and
+to phase -1 elsewhere. Cells are connected through faces only, as in the solver. A 2D array
+is one layer of voxels. `analyze` applies all of them to a snapshot of a run.
+"""
+
+from voxel_dg.analysis.morphology import (
+    Morphology,
+    PhaseMorphology,
+    analyze,
+    cluster_sizes,
+    euler_characteristic,
+    interfacial_area,
+    saturation_profile,
+    trapped_saturation,
+    wetted_area,
+)
+
+__all__ = [
+    "Morphology",
+    "PhaseMorphology",
+    "analyze",
+    "cluster_sizes",
+    "euler_characteristic",
+    "interfacial_area",
+    "saturation_profile",
+    "trapped_saturation",
+    "wetted_area",
+]
