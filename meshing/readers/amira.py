@@ -8,6 +8,7 @@ from pathlib import Path
 
 import numpy as np
 
+from meshing.encodings import decode_text
 from meshing.errors import InputError
 from meshing.readers import payload
 from meshing.readers.sections import Cursor
@@ -64,7 +65,7 @@ class _Field:
 def open_volume(path: Path, request: Request) -> Volume:
     data = payload.mapped(path)
     end = re.search(rb"\n@\d+[ \t\r]*\n", data[:_HEADER_BYTES])
-    header = data[: end.start() if end else _HEADER_BYTES].decode("latin-1")
+    header = decode_text(data[: end.start()]) if end else ""
     lattice = re.search(r"^[ \t]*define\s+Lattice[ \t]+([^\n#]*)", header, re.MULTILINE)
     if not end or not lattice:
         raise InputError("it is truncated or not an Avizo or Amira image; export a uniform lattice")

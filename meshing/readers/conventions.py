@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from meshing.crop import Window
+from meshing.encodings import decode_text
 from meshing.errors import InputError
 from meshing.readers.volume import Volume, damage_as_input_error
 from meshing.units import common_unit, parse_length
@@ -99,7 +100,7 @@ def stated_spacing(found: Mapping[str, Any]) -> tuple[list[float], str | None]:
 def text(attribute: Any) -> str:
     """An attribute that holds a string, in any of the ways that it may."""
     value = next(iter(np.ravel(attribute)), "")
-    return (value.decode(errors="replace") if isinstance(value, bytes) else str(value)).strip()
+    return (decode_text(value) if isinstance(value, bytes) else str(value)).strip()
 
 
 def _axis(name: str) -> str:

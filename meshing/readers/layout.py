@@ -102,13 +102,5 @@ def was_unpacked(name: str, file: Path) -> bool:
     return name.lower().endswith(tuple(_PACKINGS)) and file.suffix.lower() not in _PACKINGS
 
 
-def decoded_line(line: bytes) -> str:
-    """A line of a header, in UTF-8 or else as Windows writes it."""
-    try:
-        return line.decode("utf-8-sig")
-    except UnicodeDecodeError:
-        return line.decode("latin-1")
-
-
 def _unpacked_name(name: str) -> str:
     return re.sub(r"\.(gz|bz2|xz)$", "", name.casefold())

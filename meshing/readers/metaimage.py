@@ -5,9 +5,10 @@ from pathlib import Path
 
 import numpy as np
 
+from meshing.encodings import decode_text
 from meshing.errors import InputError
 from meshing.readers import formats, pnextract, text
-from meshing.readers.layout import Layout, decoded_line, find_data_file, packing, was_unpacked
+from meshing.readers.layout import Layout, find_data_file, packing, was_unpacked
 from meshing.readers.volume import Request, Volume, lookup, number, numbers
 
 _HEADER_BYTES = 2**20
@@ -105,7 +106,7 @@ def _header(path: Path) -> tuple[dict[str, str], int, list[list[str]]]:
     fields: dict[str, str] = {}
     lines = []
     for line in re.finditer(rb"[^\n]*\n?", start):
-        lines.append(decoded_line(line[0]))
+        lines.append(decode_text(line[0]))
         key, equals, value = lines[-1].partition("=")
         key = key.strip().lower()
         if equals:

@@ -8,8 +8,9 @@ from typing import IO, Any
 import nrrd
 import numpy as np
 
+from meshing.encodings import decode_text
 from meshing.errors import InputError
-from meshing.readers.layout import Layout, decoded_line, find_data_file, packing, was_unpacked
+from meshing.readers.layout import Layout, find_data_file, packing, was_unpacked
 from meshing.readers.volume import Request, Volume, damage_as_input_error, lookup
 from meshing.units import common_unit
 
@@ -84,7 +85,7 @@ def _header_lines(file: IO[bytes]) -> list[str]:
     """The lines before the first empty one, as text: pynrrd would drop the µ of µm from bytes."""
     lines = []
     while (line := file.readline(_HEADER_BYTES)).strip() and file.tell() < _HEADER_BYTES:
-        field, colon, value = decoded_line(line).partition(": ")
+        field, colon, value = decode_text(line).partition(": ")
         lines.append((field.lower() if colon else field) + colon + value)  # Case does not matter.
     return lines
 

@@ -9,6 +9,7 @@ from pathlib import Path
 import numpy as np
 
 from meshing.crop import Window, crop_window, window_shape
+from meshing.encodings import decode_text
 from meshing.errors import InputError
 from meshing.readers import metaimage, nrrd, text
 from meshing.readers.byte_order import SAMPLE_VOXELS, looks_swapped
@@ -116,8 +117,9 @@ def _sidecar(places: list[Path], request: Request) -> Layout | None:
 
 def _imperial_layout(header: Path, file: Path) -> Layout:
     """Imperial College's .raw_header: two lines of names, then the shape and the spacing."""
-    with header.open(encoding="latin-1") as stream:
-        words = itertools.dropwhile(lambda word: word[0].isalpha(), stream.read(4096).split())
+    with header.open("rb") as stream:
+        text = decode_text(stream.read(4096))
+    words = itertools.dropwhile(lambda word: word[0].isalpha(), text.split())
     try:
         nx, ny, nz = (int(word) for word in itertools.islice(words, 3))
         spacing = [float(word) for word in itertools.islice(words, 3)]

@@ -2,6 +2,7 @@
 
 import re
 
+from meshing.encodings import decode_text
 from meshing.errors import InputError
 from meshing.readers.payload import Bytes
 
@@ -24,7 +25,7 @@ class Cursor:
         line = _LINE.match(self.data, min(self.position, len(self.data)))
         assert line is not None
         self.position = line.end()
-        return [word.decode("latin-1") for word in line[1].split()]
+        return decode_text(line[1]).split()
 
     def line(self) -> bytes:
         """The next line, even if it is blank, without the space around it."""
