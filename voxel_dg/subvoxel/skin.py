@@ -1,0 +1,103 @@
+"""The skin: the roughness, crevices and clay on the walls, as a thin porous layer.
+
+Lengths are in voxels, and pressures in tension / voxel.
+"""
+
+from dataclasses import dataclass
+
+from voxel_dg.base.checks import number
+from voxel_dg.base.errors import InputError
+
+#: Half a voxel that is half porous, which a segmentation cannot decide. It was calibrated on the
+#: resistivity of Berea and Bentheimer.
+DEFAULT_VOLUME = 0.25
+#: The skin's widest crevices are about a voxel in radius.
+ENTRY_PRESSURE = 1.0
+
+_POROSITY = 0.5  # with Archie's m = 2, also the conductivity for each unit of pore volume
+# Water in a square corner, within a rigid meniscus of radius r, has the permeability r² / 247.
+_CORNER_RESISTANCE = 247.0
+
+
+@dataclass(frozen=True)
+class Skin:
+    """A layer on the solid walls that holds the fluid which wets them.
+
+    Attributes:
+        volume: Its pore volume for each unit of wall area. Zero gives smooth walls.
+
+    Example:
+        >>> from voxel_dg.subvoxel.skin import Skin
+        >>> Skin.of_share(0.2, wall_area=100, other_pores=200)
+        Skin(volume=0.5)
+    """
+
+    volume: float = DEFAULT_VOLUME
+
+    @classmethod
+    def of_share(cls, share: float, wall_area: float, other_pores: float) -> "Skin":
+        """The skin that holds this share of all the pore volume.
+
+        Args:
+            share: The setting `unresolved_water`.
+            wall_area: That of the solid walls.
+            other_pores: The volume of the resolved pores and of those in microporous labels.
+        """
+        if number("unresolved_water", share, least=0) >= 1:
+            raise InputError(f"unresolved_water is a share below 1, such as 0.2, not {share:g}")
+        return cls._holding(share / (1 - share) * other_pores, wall_area, "unresolved_water")
+
+    @classmethod
+    def of_porosity(cls, total: float, seen: float, wall_area: float, bulk: float) -> "Skin":
+        """The skin that makes up the difference to a laboratory's porosity.
+
+        Args:
+            total: The setting `total_porosity`.
+            seen: The porosity of the resolved pores and of the microporous labels together.
+            wall_area: That of the solid walls.
+            bulk: The sample's volume.
+        """
+        if not seen - 1e-12 <= number("total_porosity", total) < 1:
+            raise InputError(
+                f"total_porosity is a share from the image's own porosity, {seen:.4g}, to below 1, "
+                f"not {total:g}; check the pore label, or leave it out"
+            )
+        return cls._holding(max(total - seen, 0.0) * bulk, wall_area, "total_porosity")
+
+    @classmethod
+    def _holding(cls, volume: float, wall_area: float, setting: str) -> "Skin":
+        if volume == 0:
+            return cls(0.0)
+        if wall_area == 0:
+            raise InputError(
+                f"{setting} puts water on the solid walls, but these pores have none; leave it out"
+            )
+        return cls(volume / wall_area)
+
+    @staticmethod
+    def saturation(pressure: float) -> float:
+        """The share that the wetting fluid keeps when the other exceeds it by this pressure.
+
+        It falls as the inverse square root of the pressure, as Bentheimer's mercury curve does.
+        """
+        return (1 + (max(pressure, 0.0) / ENTRY_PRESSURE) ** 2) ** -0.25
+
+    @property
+    def conductance(self) -> float:
+        """Along a unit width of wall when it is full, over the conductivity of the bulk fluid."""
+        return _POROSITY * self.volume
+
+    @property
+    def transmissibility(self) -> float:
+        """The permeability times the thickness, when it is full."""
+        return self.volume / (_CORNER_RESISTANCE * ENTRY_PRESSURE**2)
+
+    @staticmethod
+    def relative_permeability[T](saturation: T) -> T:
+        """The saturation times the square of the meniscus's radius, which goes as its square."""
+        return saturation**5  # type: ignore[operator]
+
+    @staticmethod
+    def relative_conductivity[T](saturation: T) -> T:
+        """Archie's law with n = 2."""
+        return saturation**2  # type: ignore[operator]
