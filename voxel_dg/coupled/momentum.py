@@ -15,6 +15,7 @@ from voxel_dg.coupled.viscosity import PURE, Viscosity
 from voxel_dg.discretisation.blocks import ReferenceBlocks
 from voxel_dg.linalg.compiling import kernel
 from voxel_dg.linalg.simd import Modes, lane, load
+from voxel_dg.physics.fluids import PHASES, entering_phase
 from voxel_dg.physics.model import CahnHilliard
 from voxel_dg.physics.velocity import StokesFlow
 from voxel_dg.stokes.operator import StokesOperator
@@ -93,8 +94,8 @@ class Momentum:
             )
         self.grid = grid = operator.grid
         self.size = 4 * grid.size + 1
-        self._flat = model.image.flat_axis
-        self.axes = [axis for axis in range(3) if axis != self._flat]
+        self.axes = [axis for axis in range(3) if axis != model.image.flat_axis]
+        self._unset = [part for part in range(4) if part not in self.axes]  # by the viscous term
         self.rows = np.flatnonzero(operator.real).astype(np.uint32)
         self.inlet = np.flatnonzero(operator.inlet) + (domain.axis or 0) * grid.size
         self.flux = None if self.coupling.rate is None else self.coupling.rate * domain.inlet_faces
@@ -110,7 +111,8 @@ class Momentum:
         if ratio != 1:
             pure = 1.0 if model.scales.thin else PURE
             self.viscosity = Viscosity(operator, model.grid, domain.parts, ratio, pure)
-        self._head = self.coupling.weights[0][domain.axis or 0] * domain.length
+        entering = self.coupling.weights[PHASES.index(entering_phase(model.inject))]
+        self._head = entering[domain.axis or 0] * domain.length
 
     def set_state(self, c: NDArray) -> None:
         """Take the interfaces and the viscosity at a state."""
@@ -147,8 +149,7 @@ class Momentum:
         u, parts, t = self.ghosted(x), self.split(out), self._t
         excess = self.viscosity.excess if self.viscosity else None
         force = (self.interfaces.jumps, self.coupling.capillarity, mu)
-        if self._flat is not None:
-            parts[self._flat] = 0
+        parts[self._unset] = 0
         _tractions(self._n, self.rows, self.split(x)[3], *force, t)
         strain(self.rows, self.faces, u.ravel(), excess, t, parts[3])
         for axis in self.axes:
