@@ -26,7 +26,8 @@ BATCH = 1024
 GAINED, RESPONSE, MOVED = range(3)
 
 _ONE, _ZERO = np.float32(1), np.float32(0)
-_SLOPE = np.float32(TENSION * 2 / np.pi)  # TENSION H'(c) over sqrt(1 - c²)
+#: TENSION H'(c) over sqrt(1 - c²).
+SLOPE = np.float32(TENSION * 2 / np.pi)
 
 
 def _volumes() -> NDArray[np.int64]:
@@ -77,7 +78,7 @@ def stored(c: np.float32) -> np.int32:
 
 
 @inline
-def _moved(c: np.float32, b: np.float32, e: np.float32) -> np.float32:
+def moved(c: np.float32, b: np.float32, e: np.float32) -> np.float32:
     """The solution x of x = b + e sqrt(1 - x²), with c for x where the root is concave.
 
     An explicit update on the convex side would cycle for ever near the bounds.
@@ -90,7 +91,7 @@ def _moved(c: np.float32, b: np.float32, e: np.float32) -> np.float32:
 
 
 @inline
-def _pulled(f: Field, i: int) -> np.float32:
+def pulled(f: Field, i: int) -> np.float32:
     """c after a step down the gradient energy and the obstacle's parabola."""
     total = f.c[i] * f.diagonal[i]
     for face in range(6):
@@ -99,9 +100,15 @@ def _pulled(f: Field, i: int) -> np.float32:
 
 
 @inline
+def stepped(f: Field, i: int, drive: np.float32) -> np.float32:
+    """The next c of a cell, where `drive` is the capillary pressure less its wall term."""
+    return moved(f.c[i], pulled(f, i), f.step * SLOPE * drive)
+
+
+@inline
 def balancing_pressure(f: Field, i: int) -> np.float32:
     """The pressure at which a cell of an interface would stay as it is."""
-    return f.wall[i] + (f.c[i] - _pulled(f, i)) / (f.step * _SLOPE * np.sqrt(1 - f.c[i] ** 2))
+    return f.wall[i] + (f.c[i] - pulled(f, i)) / (f.step * SLOPE * np.sqrt(1 - f.c[i] ** 2))
 
 
 @inline
@@ -153,7 +160,7 @@ def _account(f: Field, o: Owners, i: int, old: np.float32, new: np.float32) -> N
 @inline
 def _update(f: Field, o: Owners | None, pressure: np.float32, count: int) -> None:
     """Update the first cells of the batch, in passes that are short and have few branches."""
-    cells, w, scale = f.batch, f.work, f.step * _SLOPE
+    cells, w, scale = f.batch, f.work, f.step * SLOPE
     if o is not None:
         count = _prepare(f, o, cells[:count])
     for k in range(count):
@@ -161,12 +168,12 @@ def _update(f: Field, o: Owners | None, pressure: np.float32, count: int) -> Non
         if o is not None:
             pressure = o.pressures[o.owner[i]]
             w[3, k], w[4, k] = scale * (pressure - o.wall[i]), o.start[i]
-        w[0, k], w[1, k], w[2, k] = f.c[i], _pulled(f, i), scale * (pressure - f.wall[i])
+        w[0, k], w[1, k], w[2, k] = f.c[i], pulled(f, i), scale * (pressure - f.wall[i])
     for k in range(count):
-        new = _moved(w[0, k], w[1, k], w[2, k])
+        new = moved(w[0, k], w[1, k], w[2, k])
         if o is not None:
             # Between the two angles, the contact line stays where the last pressure left it.
-            start, back = w[4, k] / np.float32(LEVELS), _moved(w[0, k], w[1, k], w[3, k])
+            start, back = w[4, k] / np.float32(LEVELS), moved(w[0, k], w[1, k], w[3, k])
             new = new if new >= start else back if back < start else start
         w[1, k] = new
     moving = 0
