@@ -54,10 +54,10 @@ def test_the_residual_oil_is_cut_off_and_does_not_flow(analysed):
     assert s["residual_oil"] == pytest.approx(
         s["initial_oil"] / (1 + s["land_c"] * s["initial_oil"])
     )
-    bodies = analysed.curve.facts["trapped_bodies"]
+    bodies = analysed.record.facts.trapped_bodies
     sizes = np.bincount(ndimage.label(oil)[0].ravel())[1:]
     assert s["residual_oil"] > 0.1
-    assert np.repeat(bodies["voxels"], bodies["count"]).tolist() == sorted(sizes)
+    assert np.repeat(bodies.voxels, bodies.count).tolist() == sorted(sizes)
 
 
 def test_permeabilities_are_those_of_each_fluid_s_voxels(analysed, pack):
@@ -131,14 +131,14 @@ def test_drainage_stops_at_the_initial_oil_and_counts_unresolved_water(pack, ana
     result = vd.scal(
         pack, tmp_path, initial_oil=0.72, unresolved_water=0.2, cycles=1, properties=[]
     )
-    water, pressure = result["water_saturation"], result["pressure_pa"]
+    water, pressure = result["water_saturation_averaged"], result["pressure_pa"]
     assert water[-1] < 0.284 < water[-2]
     assert water[-1] > 0.276 or pressure[-1] < 1.006 * pressure[-2]  # or else it is a true jump
     first = analysed["cycle"] == 1
     plain = np.interp(
         result["pressure_pa"][-1],
         analysed["pressure_pa"][first],
-        analysed["water_saturation"][first],
+        analysed["water_saturation_averaged"][first],
     )
     assert plain == pytest.approx((water[-1] - 0.2) / 0.8, abs=0.02)
 

@@ -46,15 +46,15 @@ def test_signals_in_every_stage_lose_nothing(pack, analysed, tmp_path, monkeypat
 
 
 def test_a_full_disk_loses_nothing(pack, analysed, tmp_path, monkeypatch):
-    save = experiment.curves.save
+    save = experiment.scal_files.save
 
-    def failing(curve):
-        if len(curve.rows) == 7:
+    def failing(record, folder):
+        if len(record.rows) == 7:
             raise WriteError("no space left")
-        save(curve)
+        save(record, folder)
 
     with monkeypatch.context() as patch, pytest.raises(WriteError):
-        patch.setattr(experiment.curves, "save", failing)
+        patch.setattr(experiment.scal_files, "save", failing)
         vd.scal(pack, tmp_path, cycles=3)
     assert vd.load_result(tmp_path).steps == list(range(6))
     assert_same(vd.scal(pack, tmp_path, cycles=3), analysed)

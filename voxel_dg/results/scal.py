@@ -3,15 +3,18 @@
 from __future__ import annotations
 
 import os
+from dataclasses import asdict
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from voxel_dg.base.errors import InputError
-from voxel_dg.base.quantities import format_si
-from voxel_dg.results import curve as curves
-from voxel_dg.results.curve import COLUMNS, SCAL, Curve, Point
+from voxel_dg.results import scal_files
+from voxel_dg.results.curve import Curve, Point
 from voxel_dg.results.result import Result
+from voxel_dg.results.scal_files import SCAL
+from voxel_dg.results.scal_record import COLUMNS, Record, format_pressure
 from voxel_dg.storage.folder import RunFolder
 from voxel_dg.storage.sources import StatesSource
 
@@ -35,15 +38,21 @@ def column(rows: list[Point], name: str) -> np.ndarray:
     return np.array([row[name] for row in rows], float)
 
 
-def format_pressure(pascals: float | None, scaled: float) -> str:
-    """In Pa, or without a voxel size in tension / voxel."""
-    return f"{scaled:.4g} tension/voxel" if pascals is None else format_si(pascals, "pressure")
+def as_curve(record: Record, folder: Path | None) -> Curve:
+    """The record as dictionaries."""
+    facts = {name: value for name, value in asdict(record.facts).items() if value is not None}
+    ends = {record.rows_of(leg)[-1].step for leg in record.legs if leg.main}
+    rows = [
+        asdict(row) | {"level": {"through": row.through, "last": row.step in ends}}
+        for row in record.rows
+    ]
+    return Curve(SCAL, facts, len(rows) if record.complete else 0, rows, folder)
 
 
 def describe_level(row: Point) -> str:
     """One row in words."""
     pressure = format_pressure(row["pressure_pa"], row["pressure_scaled"])
-    text = f"{CYCLES[row['cycle']]} at {pressure}, water {row['water_saturation']:.3f}"
+    text = f"{CYCLES[row['cycle']]} at {pressure}, water {row[AVERAGED]:.3f}"
     trapped = f", trapped oil {row['trapped_oil']:z.3f}" if row["cycle"] > 1 else ""
     return f"step {row['step']}: {text}{trapped}"
 
@@ -63,29 +72,35 @@ class ScalResult(Result):
 
     def __init__(self, source: StatesSource) -> None:
         super().__init__(source)
-        self._read_curve()
+        self._read_record()
 
     @classmethod
     def load(cls, folder: str | os.PathLike[str]) -> ScalResult:
         """From a folder. The analysis may still be going."""
         return cls(StatesSource(folder))
 
-    def _read_curve(self) -> None:
-        curve = curves.stored(SCAL, self.folder)
-        if curve is None:
+    def _read_record(self) -> None:
+        assert self.folder is not None
+        record = scal_files.stored(RunFolder(self.folder))
+        if record is None:
             raise InputError(f"{self.folder} has lost its scal.json; restore it from a copy")
-        self.curve = curve
+        self.record = record
+        self.curve = as_curve(record, self.folder)
         assert isinstance(self._source, StatesSource)
-        self._source.keep_rows(len(curve.rows))
+        self._source.keep_rows(len(record.rows))
 
     def __getitem__(self, name: str) -> np.ndarray:
-        values = self.curve[name]
+        if name not in COLUMNS:
+            raise KeyError(f"{name!r}; the columns are {', '.join(COLUMNS)}")
+        values = np.array([getattr(row, name) for row in self.record.rows])
+        if values.dtype == bool:
+            return values.astype(int)
         return values.astype(float) if values.dtype == object else values
 
     @property
     def history(self) -> dict[str, np.ndarray]:
         """The columns of scal.csv."""
-        return {name: self[name] for name in COLUMNS[SCAL]}
+        return {name: self[name] for name in COLUMNS}
 
     @property
     def settings(self) -> dict[str, Any]:
@@ -106,7 +121,7 @@ class ScalResult(Result):
     def refresh(self) -> None:
         """Take in what the analysis has written since this result was loaded."""
         super().refresh()
-        self._read_curve()
+        self._read_record()
 
     def __repr__(self) -> str:
         oil = self.summary["residual_oil"]

@@ -1,34 +1,32 @@
-"""One special core analysis: its levels first, and then the transport through each of them.
+"""One special core analysis: its legs first, and then the transport through each of their states.
 
-Each level's state is on the disk before its row is, and nothing else is needed to go on from it.
+Each state is on the disk before its row is, and nothing else is needed to go on from it.
 """
 
 from __future__ import annotations
 
 import logging
+import math
 import time
-from collections.abc import Iterator
 from dataclasses import asdict, replace
 from functools import partial
 from typing import Any
-
-import numpy as np
 
 from meshing.collective import on_root
 from meshing.units import round_off
 from voxel_dg.equilibrium.descent import LEVELS
 from voxel_dg.equilibrium.plug import END_LAYERS, Plug
-from voxel_dg.equilibrium.state import Equilibrium
-from voxel_dg.equilibrium.throats import narrow_share
-from voxel_dg.laboratory.scal import zones
-from voxel_dg.laboratory.scal.findings import complete_rows, findings
-from voxel_dg.laboratory.scal.levels import HIGHEST_PRESSURE, Branch, Interrupted, Level
+from voxel_dg.laboratory.scal import legs, zones
+from voxel_dg.laboratory.scal.findings import findings
+from voxel_dg.laboratory.scal.legs import Target
+from voxel_dg.laboratory.scal.levels import Interrupted, Level, Ramp
 from voxel_dg.laboratory.scal.plan import Plan
+from voxel_dg.laboratory.scal.sample import Sample, Snapshot
 from voxel_dg.laboratory.scal.swof import swof_text
 from voxel_dg.laboratory.scal.transport import Transport
-from voxel_dg.results import curve as curves
-from voxel_dg.results.curve import COLUMNS, SCAL, Curve, Point
-from voxel_dg.results.scal import describe_level
+from voxel_dg.results import scal_files
+from voxel_dg.results.scal import as_curve
+from voxel_dg.results.scal_record import Absolute, Facts, Leg, Record, Row
 from voxel_dg.simulation.signals import StopRequests
 from voxel_dg.storage.files import write_json, write_text
 from voxel_dg.storage.folder import RunFolder
@@ -38,25 +36,55 @@ from voxel_dg.storage.summary import peak_memory_mb, versions
 log = logging.getLogger("voxel_dg")
 
 _QUIET_SECONDS = 30.0
-_DIGITS = 4  # of the saturations in a profile
+_NEUTRAL = 1e-3  # with a mean cosine below this, Leverett's J is not defined
+
+
+def new_record(sample: Sample, plan: Plan, run: str, doubts: list[str]) -> Record:
+    """The record of an analysis that has no rows yet. Collective."""
+    plug = sample.plug
+    facts = Facts(
+        run=run,
+        axis=plan.axis,
+        layers=plug.length,
+        averaged_layers=[sample.layers.start, sample.layers.stop],
+        inlet_zone=zones.inlet_zone(sample.pressure_scale),
+        narrow_share=sample.narrow_share(),
+        cosine=sample.mean_cosine,
+        porosity=plug.image.porosity,
+        total_porosity=plug.image.porosity / (1 - plan.unresolved_water),
+        unresolved_water=plan.unresolved_water,
+        voxel_size=plug.image.voxel_size,
+        doubts=doubts,
+    )
+    return Record(facts)
 
 
 class Experiment:
-    """Carries a stored curve on to its end. Methods are collective.
+    """Carries a stored record on to its end. Methods are collective.
 
     Args:
         plug: The sample.
         plan: What to do with it.
         folder: Holds the run, and is locked.
-        curve: The levels that are done, if any.
+        record: What has been done, if anything has.
+        settings: The content of the folder's settings.json.
     """
 
-    def __init__(self, plug: Plug, plan: Plan, folder: RunFolder, curve: Curve) -> None:
-        self._plug, self._plan, self._folder, self._curve = plug, plan, folder, curve
-        self._funnel, self._stops = Funnel(plug.grid), StopRequests(plug.comm)
-        size = plug.image.voxel_size
-        self._pascals = size and plan.tension / size
+    def __init__(
+        self, plug: Plug, plan: Plan, folder: RunFolder, record: Record | None, settings: dict
+    ) -> None:
+        self._plug = plug
+        self._plan = plan
+        self._folder = folder
+        self._funnel = Funnel(plug.grid)
+        self._stops = StopRequests(plug.comm)
         self._spoken = time.monotonic()
+        self._sample = None if record and record.complete else Sample(plug, plan)
+        self._aged_at: int | None = None
+        if record is None:
+            assert self._sample is not None
+            record = new_record(self._sample, plan, settings["run"], settings.get("doubts", []))
+        self._record = record
 
     def run(self, setup_seconds: float) -> None:
         """Until all is done or a signal arrives. The summary says which, or what failed."""
@@ -64,8 +92,7 @@ class Experiment:
         with self._stops:
             self._save("running")
             try:
-                if not self._curve.planned:
-                    self._find_levels()
+                self._run_legs()
                 self._solve_transport()
             except Interrupted as signal:
                 self._save("interrupted", str(signal))
@@ -78,51 +105,49 @@ class Experiment:
             else:
                 self._save("finished")
 
-    def _find_levels(self) -> None:
-        plug, curve = self._plug, self._curve
-        fluids = Equilibrium(plug, self._plan.receding_angle)
-        if not curve.rows:
-            curve.facts |= zones.averaged_layers(plug.length, fluids.pressure_scale)
-            curve.facts |= {"narrow_share": narrow_share(fluids), "cosine": fluids.mean_cosine}
-        for cycle in range(1, self._plan.cycles + 1):
-            if cycle == 2:
-                fluids.restore(self._state(self._rows(1)[-1])["state"])
-                fluids.age(self._plan.advancing_angle)
-            for level in self._levels(fluids, cycle):
-                self._record(fluids, cycle, level)
-        curve.planned = len(curve.rows)
-
-    def _levels(self, fluids: Equilibrium, cycle: int) -> Iterator[Level]:
-        """Those of a cycle that are still to come."""
-        plan, done = self._plan, self._rows(cycle)
-        if done and done[-1]["level"]["last"]:
+    def _run_legs(self) -> None:
+        record = self._record
+        sample, self._sample = self._sample, None  # its memory is free for the transport
+        if sample is None:
             return
-        if rows := self._curve.rows:
-            fluids.restore(self._state(rows[-1])["state"])
-        branch = self._branch(fluids, cycle)
-        if cycle == 1 and plan.pressures:
-            for pressure in plan.pressures[len(done) :]:
-                level = branch.at(pressure / (self._pascals or 1))
-                full = plan.initial_oil is not None and level.last
-                yield replace(level, last=full or pressure == plan.pressures[-1])
-                if full:
-                    return
-            return
-        if not rows:
-            yield branch.at(0.0)
-        start = Level(**self._curve.rows[-1]["level"])
-        if cycle > 1 and not done:
-            start = Level(start.pressure, start.oil, start.through)
-        yield from branch.after(start)
+        sample.layers = self._layers
+        for target in self._plan.targets(record.facts.voxel_size)[len(record.reached) :]:
+            self._go_to(sample, target)
+        legs.finish(record)
+        record.complete = True
 
-    def _branch(self, fluids: Equilibrium, cycle: int) -> Branch:
-        plan = self._plan
-        if cycle == 1:
-            most = (plan.initial_oil or 1) / (1 - plan.unresolved_water)
-            end = np.inf if plan.pressures else HIGHEST_PRESSURE
-            return Branch(fluids, end, most, self._check_in)
-        highest = max(self._rows(1)[-1]["pressure_scaled"], 1e-9)
-        return Branch(fluids, -HIGHEST_PRESSURE if cycle == 2 else highest, None, self._check_in)
+    def _go_to(self, sample: Sample, target: Target) -> None:
+        """Add the rows that are still missing on the way to a target."""
+        record = self._record
+        origin = None if target.origin is None else record.rows[record.reached[target.origin]]
+        leg = legs.leg_from(record, origin, target.branch_from(origin))
+        leg.target_water = target.water
+        if target.retraces:
+            highest = max(row.pressure_scaled for row in record.rows_of(record.drainage))
+            target = replace(target, pressure=max(highest, 1e-9))
+        if leg.cycle > 1:
+            self._age(sample, leg)
+        done = record.rows_of(leg)
+        row = done[-1] if done else origin
+        start = None
+        if row is not None:
+            sample.restore(self._snapshot(row))
+            start = Level.of(row, turning=row.leg != leg.number)
+        for level in Ramp(sample, leg.branch, target, self._check_in).levels(start):
+            row = self._add_row(sample, leg, level)
+        assert row is not None
+        record.reached.append(row.step)
+
+    def _age(self, sample: Sample, leg: Leg) -> None:
+        """Give the walls the angles that the primary drainage before this leg has left."""
+        record = self._record
+        while leg.cycle > 1:
+            assert leg.start is not None
+            drained = record.rows[leg.start]
+            leg = record.leg_of(drained)
+        if self._aged_at != drained.step:
+            sample.age(self._snapshot(drained))
+            self._aged_at = drained.step
 
     def _check_in(self) -> str | None:
         """Say that a long level is still going, and return any signal."""
@@ -130,64 +155,60 @@ class Experiment:
             self._say("  the fluids are still moving")
         return self._stops.received()
 
-    def _record(self, fluids: Equilibrium, cycle: int, level: Level) -> None:
-        plug, curve, resolved = self._plug, self._curve, 1 - self._plan.unresolved_water
-        found = zones.saturations(plug.volumes(fluids.c), plug.pore_volumes, self._layers)
-        trapped = level.oil - plug.saturation(fluids.connected())
-        row: Point = dict.fromkeys(COLUMNS[SCAL]) | {
-            "step": len(curve.rows),
-            "cycle": cycle,
-            "branch": "imbibition" if cycle == 2 else "drainage",
-            "pressure_pa": self._pascals and round_off(level.pressure * self._pascals),
-            "pressure_scaled": level.pressure,
-            "water_saturation": 1 - resolved * level.oil,
-            "water_saturation_averaged": 1 - resolved * found["averaged"],
-            "trapped_oil": resolved * trapped,
-            "settled": int(level.settled),
-            "parts": (1 - resolved * found["parts"]).round(_DIGITS).tolist(),
-            "profile": (1 - resolved * found["profile"]).round(_DIGITS).tolist(),
-            "level": asdict(level),
-        }
-        if cycle == 2 and level.last:
-            sizes, counts = np.unique(fluids.trapped_sizes(), return_counts=True)
-            curve.facts["trapped_bodies"] = {"voxels": sizes.tolist(), "count": counts.tolist()}
-        arrays = {"state": fluids.state, "trapped": fluids.trapped()}
-        stamp = {"run": curve.facts["run"], "step": row["step"], "time": row["step"]}
+    def _add_row(self, sample: Sample, leg: Leg, level: Level) -> Row:
+        record = self._record
+        size = record.facts.voxel_size
+        row = Row(
+            step=len(record.rows),
+            leg=leg.number,
+            cycle=leg.cycle,
+            branch=leg.branch,
+            pressure_pa=size and round_off(level.pressure * self._plan.tension / size),
+            pressure_scaled=level.pressure,
+            settled=level.settled,
+            through=level.through,
+            search=level.search(),
+            **asdict(sample.saturations()),
+        )
+        leg.to_end = level.exhausted
+        if leg.to_end and leg.cycle == 2 and record.facts.trapped_bodies is None:
+            record.facts.trapped_bodies = sample.trapped_bodies()
+        stamp = {"run": record.facts.run, "step": row.step, "time": row.step}
         stamp |= {"levels": LEVELS, "end_layers": END_LAYERS}
-        self._funnel.write(self._folder.snapshot(row["step"]), arrays, stamp, compress=True)
-        curve.rows.append(row)
+        self._funnel.write(self._folder.snapshot(row.step), sample.snapshot(), stamp, compress=True)
+        record.rows.append(row)
         self._save("running")
-        self._say(describe_level(row) + ("" if level.settled else ", not settled"))
+        self._say(record.describe(row) + ("" if row.settled else ", not settled"))
+        return row
 
     def _solve_transport(self) -> None:
-        curve = self._curve
-        waiting = [row for row in curve.rows if not row.get("solved")]
+        record = self._record
+        waiting = [row for row in record.rows if not row.solved]
         if not (self._plan.properties and waiting):
             return
         transport = Transport(self._plug, self._plan, self._layers)
-        if "absolute" not in curve.facts:
-            curve.facts["absolute"] = transport.absolute()
+        if record.facts.absolute is None:
+            record.facts.absolute = Absolute(**transport.absolute())
+            _add_leverett(record)
         for row in waiting:
             if signal := self._stops.received():
                 raise Interrupted(signal)
-            stored = self._state(row)
-            found = transport.relative(stored["state"], stored["trapped"], curve.facts["absolute"])
-            row |= found | {"solved": True}
+            stored = self._snapshot(row)
+            absolute = asdict(record.facts.absolute)
+            found = transport.relative(stored["state"], stored["trapped"], absolute)
+            record.rows[row.step] = replace(row, **found, solved=True)
             self._save("running")
             values = (
                 f"{name} {'infinite' if v is None else f'{v:.3g}'}" for name, v in found.items()
             )
-            self._say(f"{row['step'] + 1}/{len(curve.rows)}: {', '.join(values)}")
+            self._say(f"{row.step + 1}/{len(record.rows)}: {', '.join(values)}")
 
     @property
     def _layers(self) -> range:
-        return range(*self._curve.facts["averaged_layers"])
+        return range(*self._record.facts.averaged_layers)
 
-    def _rows(self, cycle: int) -> list[Point]:
-        return [row for row in self._curve.rows if row["cycle"] == cycle]
-
-    def _state(self, row: Point) -> dict[str, np.ndarray]:
-        return self._funnel.read(self._folder.snapshot(row["step"]))
+    def _snapshot(self, row: Row) -> Snapshot:
+        return self._funnel.read(self._folder.snapshot(row.step))
 
     def _say(self, text: str) -> None:
         self._spoken = time.monotonic()
@@ -200,7 +221,7 @@ class Experiment:
             "reason": reason,
             "cells": int(plug.pore_volumes.sum()),
             "dropped_cells": plug.image.pore_voxels - int(plug.pore_volumes.sum()),
-            "steps": len(self._curve.rows) - 1,
+            "steps": len(self._record.rows) - 1,
             "ranks": plug.comm.size,
             "setup_seconds": self._setup_seconds,
             "peak_memory_mb": peak_memory_mb(plug.comm),
@@ -208,10 +229,20 @@ class Experiment:
         on_root(plug.comm, partial(self._write, run))
 
     def _write(self, run: dict[str, Any]) -> None:
-        curve, image, ended = self._curve, self._plug.image, run["status"] != "running"
-        complete_rows(curve, self._plan, image)
-        curves.save(curve)
-        found = findings(curve, self._plan, image, with_fits=ended)
+        scal_files.save(self._record, self._folder)
+        curve = as_curve(self._record, self._folder.path)
+        found = findings(curve, self._plan, self._plug.image, with_fits=run["status"] != "running")
+        found["warnings"] = self._record.facts.doubts + found["warnings"]
         if run["status"] == "finished" and (text := swof_text(curve)):
             write_text(self._folder.swof, text)
         write_json(self._folder.summary, run | found | {"versions": versions()})
+
+
+def _add_leverett(record: Record) -> None:
+    """Leverett's J = Pc sqrt(k / porosity) / (tension cos(theta)) in each row, if k is known."""
+    facts = record.facts
+    permeability = facts.absolute and facts.absolute.permeability_voxel2
+    if permeability and facts.cosine > _NEUTRAL:
+        factor = math.sqrt(permeability / facts.total_porosity) / facts.cosine
+        for row in record.rows:
+            row.leverett_j = factor * row.pressure_scaled

@@ -14,6 +14,7 @@ from voxel_dg.base.checks import choice, integer, number
 from voxel_dg.base.errors import InputError
 from voxel_dg.base.quantities import Degrees, Quantity, has_unit, items, positive_si, to_degrees
 from voxel_dg.laboratory.protocol import listed_pressures
+from voxel_dg.laboratory.scal import legs
 from voxel_dg.physics.wetting import checked_angle
 
 PERMEABILITY, RESISTIVITY = PROPERTIES = ("permeability", "resistivity")
@@ -78,6 +79,12 @@ class Plan:
 
     def settings(self) -> dict[str, Any]:
         return asdict(self)
+
+    def targets(self, voxel_size: float | None) -> list[legs.Target]:
+        """The experiment, with its pressures in tension / voxel."""
+        unit = self.tension / voxel_size if voxel_size else 1.0
+        listed = tuple(pressure / unit for pressure in self.pressures or ())
+        return legs.of_cycles(self.cycles, [self.initial_oil] if self.initial_oil else [], listed)
 
     def angle_pairs(self) -> dict[int | None, tuple[float, float]]:
         """The receding and the advancing angle of each solid label, or with None of all."""

@@ -24,8 +24,10 @@ from voxel_dg.laboratory.protocol import digest
 from voxel_dg.laboratory.scal.experiment import Experiment
 from voxel_dg.laboratory.scal.plan import PROPERTIES, Plan
 from voxel_dg.results import curve as curves
-from voxel_dg.results.curve import SCAL, Curve
+from voxel_dg.results import scal_files
 from voxel_dg.results.scal import ScalResult, holds_scal
+from voxel_dg.results.scal_files import SCAL
+from voxel_dg.results.scal_record import Record
 from voxel_dg.storage.domain import stored_image, write_domain
 from voxel_dg.storage.files import plain, read_json, write_json, writing
 from voxel_dg.storage.folder import RunFolder
@@ -100,6 +102,7 @@ def scal(
     folder = RunFolder(output)
     inputs = digest(image.parts.labels, image.parts.pore, image.voxel_size)
     settings = plain({SCAL: plan.settings(), "inputs": inputs, "case_text": case_text})
+    settings["doubts"] = image.warnings()
     carried_on = on_root(comm, partial(_carries_on, folder, settings, overwrite))
     plug = _plug(image, plan, comm)
     with _holding(folder, comm):
@@ -178,17 +181,17 @@ def _begin(folder: RunFolder, settings: dict[str, Any]) -> None:
 
 
 def _carry_on(plug: Plug, plan: Plan, folder: RunFolder, start: float) -> None:
-    curve = on_root(plug.comm, partial(_stored_curve, folder, plug))
+    record = on_root(plug.comm, partial(_stored_record, folder))
+    settings = on_root(plug.comm, folder.stored_settings)
     if not on_root(plug.comm, folder.domain.exists):
         cells = plug.parts.like(plug.parts.within(plug.window))
         write_domain(folder.domain, plug.comm, plug.image, cells, plug.axis)
-    Experiment(plug, plan, folder, curve).run(perf_counter() - start)
+    Experiment(plug, plan, folder, record, settings).run(perf_counter() - start)
 
 
-def _stored_curve(folder: RunFolder, plug: Plug) -> Curve:
-    """The levels that are done, in a folder that is ready for more."""
+def _stored_record(folder: RunFolder) -> Record | None:
+    """What has been done, in a folder that is ready for more."""
     with writing(folder.path):
         folder.sweep()
         folder.snapshots.mkdir(exist_ok=True)
-    facts = {"run": curves.run_of(folder.path), "axis": "xyz"[plug.axis], "layers": plug.length}
-    return curves.stored(SCAL, folder.path) or Curve(SCAL, facts, 0, folder=folder.path)
+    return scal_files.stored(folder)

@@ -1,6 +1,7 @@
-"""Where saturations are averaged: the layers between the end zones, and parts of them."""
+"""Where saturations are averaged: the layers between the end zones, and parts of them.
 
-from typing import Any
+Volumes are given as `[layer, quadrant]`.
+"""
 
 import numpy as np
 from numpy.typing import NDArray
@@ -9,34 +10,38 @@ from numpy.typing import NDArray
 # which it came, so little is trapped near it: in a sandstone, over about a hundred voxels. At the
 # outlet only the last pores feel the plate.
 _INLET_ZONE, _OUTLET_ZONE = 40, 12
-_LARGEST_SHARES = 0.3, 0.1  # of the image's length that they may take
+_INLET_SHARE, _OUTLET_SHARE = 0.3, 0.1  # of the image's length, the most that they may take
 _SLABS = 20  # of a profile
 
 
-def averaged_layers(length: int, pressure_scale: float) -> dict[str, Any]:
-    """The first layer and the one past the last, and how long the inlet's end zone really is."""
-    wanted = (round(zone / pressure_scale) for zone in (_INLET_ZONE, _OUTLET_ZONE))
-    inlet, outlet = (
-        min(zone, int(share * length)) for zone, share in zip(wanted, _LARGEST_SHARES, strict=True)
-    )
-    return {
-        "averaged_layers": [inlet, length - outlet],
-        "inlet_zone": round(_INLET_ZONE / pressure_scale),
-    }
+def inlet_zone(pressure_scale: float) -> int:
+    """The layers near the inlet in which little oil is trapped."""
+    return round(_INLET_ZONE / pressure_scale)
 
 
-def saturations(oil: NDArray, pores: NDArray, layers: range) -> dict[str, Any]:
-    """The oil saturation of the averaged layers, of up to eight parts of them, and of slabs.
+def averaged_layers(length: int, pressure_scale: float) -> range:
+    """The layers between the end zones."""
+    inlet = min(inlet_zone(pressure_scale), int(_INLET_SHARE * length))
+    outlet = min(round(_OUTLET_ZONE / pressure_scale), int(_OUTLET_SHARE * length))
+    return range(inlet, length - outlet)
 
-    Both volumes are given as `[layer, quadrant]`.
-    """
-    inside, middle = slice(layers.start, layers.stop), [0, len(layers) // 2]
-    parts = [np.add.reduceat(volumes[inside], middle).ravel() for volumes in (oil, pores)]
-    starts = np.unique(np.linspace(0, len(oil), _SLABS, endpoint=False).astype(int))
-    slabs = [np.add.reduceat(volumes.sum(axis=1), starts) for volumes in (oil, pores)]
-    filled = parts[1] > 0
-    return {
-        "averaged": float(oil[inside].sum() / pores[inside].sum()),
-        "parts": parts[0][filled] / parts[1][filled],
-        "profile": slabs[0] / slabs[1],
-    }
+
+def share(fluid: NDArray, pores: NDArray, layers: range) -> float:
+    """A fluid's saturation in these layers."""
+    inside = slice(layers.start, layers.stop)
+    return float(fluid[inside].sum() / pores[inside].sum())
+
+
+def parts(fluid: NDArray, pores: NDArray, layers: range) -> NDArray:
+    """The same in each eighth of these layers that has pores."""
+    inside = slice(layers.start, layers.stop)
+    halves = [0, len(layers) // 2]
+    held = np.add.reduceat(fluid[inside], halves).ravel()
+    room = np.add.reduceat(pores[inside], halves).ravel()
+    return held[room > 0] / room[room > 0]
+
+
+def profile(fluid: NDArray, pores: NDArray) -> NDArray:
+    """The same in slabs from the inlet to the outlet."""
+    starts = np.unique(np.linspace(0, len(fluid), _SLABS, endpoint=False).astype(int))
+    return np.add.reduceat(fluid.sum(axis=1), starts) / np.add.reduceat(pores.sum(axis=1), starts)
