@@ -19,6 +19,7 @@ from voxel_dg.discretisation.fem import Bridge, compile_form
 from voxel_dg.linalg import minres
 from voxel_dg.stokes import forms, transport
 from voxel_dg.stokes.channel import whole_channel
+from voxel_dg.stokes.friction import Filling, walled_resistance
 from voxel_dg.stokes.network import Network
 from voxel_dg.stokes.steady import SteadyFlow
 from voxel_dg.stokes.transport import Conduction, FluidFlow, face_conductances
@@ -192,14 +193,24 @@ def test_a_solve_that_does_not_converge_gives_no_answer(monkeypatch):
         vd.permeability(mixed_rock((9, 9, 9), 1)[0])
 
 
+@pytest.mark.parametrize("below_the_voxel", [False, True])
 @pytest.mark.parametrize("shape", [(4, 5, 6), (1, 7, 6)])
-def test_the_kernels_are_the_ufl_forms(shape):
+def test_the_kernels_are_the_ufl_forms(shape, below_the_voxel):
     rng = np.random.default_rng(1)
     pore = ndimage.binary_dilation(rng.random(shape) < 0.3)
     model = vd.CahnHilliard(pore, degree=0, h=1, flow=vd.StokesFlow("y", 0))
     channel, bridge, mesh = whole_channel(model.grid, 1), Bridge(model), model.mesh
     real, size, (low, high) = channel.real, channel.size, channel.links
     shares = np.minimum(rng.uniform(0.05, 1.5, real), 1).astype(np.float32)
+    skin, permeability, unresolved = np.zeros((3, real), np.float32)
+    filling = Filling(shares)
+    if below_the_voxel:
+        cut, empty, microporous = rng.integers(0, 4, real) == np.c_[:3]
+        shares[empty | microporous] = 0
+        skin[cut | empty] = rng.uniform(0.01, 0.1, (cut | empty).sum())
+        permeability[microporous] = 10 ** rng.uniform(-2, 1, microporous.sum())
+        unresolved = skin + permeability / 20
+        filling = Filling(shares, skin, permeability)
     unknowns = np.zeros((size + 1, 4), bool)
     unknowns[:real, :3], unknowns[:real, 3] = low[:real] < size, True
     unknowns[channel.inlet, 1] = unknowns[real:size, 1] = True
@@ -209,12 +220,25 @@ def test_the_kernels_are_the_ufl_forms(shape):
         bridge.velocity(np.dstack([-z[:real, :3], z[high[:real], range(3)]]).reshape(-1, 6))
         for z in (x, y)
     )
-    stokes = forms.viscous(mesh, 1.0, u, w) + forms.cut_cell_drag(mesh, 1.0, u, w, s)
+    filled, lining, k, sigma = (
+        bridge.function(z[:, None], "s")
+        for z in (
+            shares + (permeability > 0),
+            skin * walled_resistance(channel.flat_axis),
+            permeability,
+            unresolved,
+        )
+    )
+    stokes = forms.viscous(mesh, 1.0, u, w) + forms.cut_cell_drag(mesh, 1.0, u, w, filled, lining)
+    stokes += forms.brinkman(mesh, 1.0, u, w, k)
+    stokes += forms.boundary_layer(mesh, 1.0, u, w, k, filled, lining)
     stokes += forms.gradient(p, w) + forms.gradient(q, u)
-    network = Network(channel, face_conductances(channel, shares))
+    current = forms.conduction(mesh, 1.0, p, q, s)
+    current += forms.unresolved_conduction(mesh, 1.0, p, q, s, sigma)
+    network = Network(channel, face_conductances(channel, shares, unresolved))
     for system, form, trial, test in (
-        (SteadyFlow(channel, shares, False), stokes, x, y),
-        (network, forms.conduction(mesh, 1.0, p, q, s), x[:, 3].copy(), y[:, 3]),
+        (SteadyFlow(channel, filling, False), stokes, x, y),
+        (network, current, x[:, 3].copy(), y[:, 3]),
     ):
         product = np.zeros_like(trial[:size])
         system.multiply(trial, 1.0, 0.0, product)

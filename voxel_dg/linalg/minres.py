@@ -3,6 +3,9 @@
 PETSc's keeps its vectors in double precision, and takes a pass for each operation on them.
 This one keeps four in single precision, and updates them together.
 The recurrences are those of Paige and Saunders.
+
+What callers want is the Lagrangian L = 2 b·x - x·K x, a flux or a current. Its error is r·K⁻¹ r
+for the residual r, which is about r·M r, so the iteration follows L and stops on that.
 """
 
 import math
@@ -25,6 +28,9 @@ class System(Protocol):
     """Symmetric equations K x = b, with a definite preconditioner M. Dots are this rank's."""
 
     comm: MPI.Comm
+
+    def work(self, x: NDArray) -> float:
+        """b · x."""
 
     def residual(self, x: NDArray, out: NDArray) -> None:
         """out = b - K x."""
@@ -49,56 +55,113 @@ def _advance(
         x[k] += step * w[k]
 
 
-def minres(system: System, x: NDArray, goal: Callable[[], float], size: int) -> tuple[NDArray, int]:
-    """Improve the first `size` rows of x until r · M r, for its residual r, is at most `goal()`.
+@kernel
+def dot(a: NDArray, b: NDArray) -> float:
+    """a · b over the length of a, in double precision."""
+    total = 0.0
+    for k in range(len(a)):
+        total += np.float64(a[k]) * b[k]
+    return total
 
-    Returns that residual and the number of iterations.
+
+def minres(
+    system: System, x: NDArray, goal: Callable[[float], float], size: int
+) -> tuple[float, int]:
+    """Improve the first `size` rows of x until r · M r is at most `goal(L)`.
+
+    Returns the Lagrangian L and the number of iterations.
     """
-    r, iterations = np.zeros((size, *x.shape[1:]), np.float32), 0
+    r = np.zeros((size, *x.shape[1:]), np.float32)
+    iterations = 0
     while True:
         system.residual(x, r)
+        value = system.comm.allreduce(system.work(x) + dot(r.ravel(), x.ravel()))
         z, square = system.precondition(r)
         square = system.comm.allreduce(square)
-        if 0 <= square <= goal():
-            return r, iterations
+        if 0 <= square <= goal(value):
+            return value, iterations
         if not square > 0 or iterations >= _MAX_ITERATIONS:
             raise SolverError(f"the flow did not converge in {iterations} iterations")
-        iterations += _round(system, x[:size], (r, z, square), goal, _MAX_ITERATIONS - iterations)
+        lanczos = _Lanczos(math.sqrt(square), value, _MAX_ITERATIONS - iterations)
+        _round(system, x[:size], r, z, lanczos, goal)
+        iterations += lanczos.steps
+
+
+class _Lanczos:
+    """The small side of one round: the tridiagonal matrix, its rotations, and the Lagrangian.
+
+    Attributes:
+        beta: The norm of the newest Lanczos vector.
+        remainder: That of the residual.
+        step: The multiple of the newest direction that is still to be added to x.
+    """
+
+    def __init__(self, norm: float, value: float, limit: int) -> None:
+        self.beta = self.remainder = self._first = norm
+        self.steps, self._limit, self._start = 0, limit, value
+        self.keep = self.step = self._lower = self._epsilon = 0.0
+        self._cosine, self._sine = -1.0, 0.0
+        self._gamma = self._older_gamma = 1.0
+        # In the basis of the Lanczos vectors: the matrix, two directions, and the change in x.
+        self._alphas, self._betas, self._w, self._older_w, self._y = np.zeros((5, limit))
+
+    def unfinished(self, goal: Callable[[float], float]) -> bool:
+        reachable = (_REDUCTION_PER_ROUND * self._first) ** 2
+        wanted = max(goal(self.value), reachable)
+        return self.steps < self._limit and self.remainder**2 > wanted
+
+    @property
+    def value(self) -> float:
+        """The Lagrangian of the present iterate."""
+        n = max(self.steps, 1)
+        y = self._y[:n]
+        energy = self._alphas[:n] @ y**2 + 2 * self._betas[: n - 1] @ (y[:-1] * y[1:])
+        return self._start + 2 * self._first * y[0] - energy
+
+    def take_alpha(self, alpha: float) -> NDArray[np.float32]:
+        """Returns the factors of `_advance`."""
+        self._alphas[self.steps] = alpha
+        delta = self._cosine * self._lower + self._sine * alpha
+        self._diagonal = self._sine * self._lower - self._cosine * alpha
+        of_w, of_old = delta / self._gamma, self._epsilon / self._older_gamma
+        self._w, self._older_w = -of_w * self._w - of_old * self._older_w, self._w
+        self._w[self.steps] = 1
+        return np.array([alpha / self.beta, 1 / self.beta, of_w, of_old, self.step], np.float32)
+
+    def take_beta(self, beta: float) -> None:
+        self._betas[self.steps] = beta
+        self.keep, self.beta = -beta / self.beta, beta
+        self._epsilon, self._lower = self._sine * beta, -self._cosine * beta
+        self._older_gamma, self._gamma = self._gamma, math.hypot(self._diagonal, beta)
+        if not self._gamma > 0:
+            raise SolverError("the iteration for the flow broke down")
+        self._cosine, self._sine = self._diagonal / self._gamma, beta / self._gamma
+        self.step = self._cosine * self.remainder / self._gamma
+        self.remainder *= self._sine
+        self._y += self.step * self._w
+        self.steps += 1
 
 
 def _round(
     system: System,
     x: NDArray,
-    start: tuple[NDArray, NDArray, float],
-    goal: Callable[[], float],
-    limit: int,
-) -> int:
-    """Iterate from a residual r, M r and r · M r, as far as single precision reaches.
+    r: NDArray,
+    z: NDArray,
+    lanczos: _Lanczos,
+    goal: Callable[[float], float],
+) -> None:
+    """Iterate from a residual r and z = M r, as far as single precision reaches.
 
     The Lanczos vectors are stored times their norms beta, and the directions times gamma.
     """
-    r, z, square = start
     previous, w, older_w = (np.zeros(r.shape, r.dtype) for _ in range(3))
-    beta = remainder = first = math.sqrt(square)
-    cosine, sine, gamma, older_gamma = -1.0, 0.0, 1.0, 1.0
-    keep = step = lower = epsilon = 0.0
-    iterations = 0
-    while iterations < limit and remainder**2 > max(goal(), (_REDUCTION_PER_ROUND * first) ** 2):
-        alpha = system.comm.allreduce(system.multiply(z, 1 / beta, keep, previous)) / beta
-        delta, diagonal = cosine * lower + sine * alpha, sine * lower - cosine * alpha
-        factors = [alpha / beta, 1 / beta, delta / gamma, epsilon / older_gamma, step]
-        vectors = (v.ravel() for v in (z, r, previous, w, older_w, x))
-        _advance(np.array(factors, np.float32), *vectors)
-        r, previous, w, older_w = previous, r, older_w, w
+    while lanczos.unfinished(goal):
+        product = system.multiply(z, 1 / lanczos.beta, lanczos.keep, previous)
+        factors = lanczos.take_alpha(system.comm.allreduce(product) / lanczos.beta)
+        _advance(factors, *(v.ravel() for v in (z, r, previous, w, older_w, x)))
+        r, previous = previous, r
+        w, older_w = older_w, w
         z, square = system.precondition(r)
-        last, beta = beta, math.sqrt(max(system.comm.allreduce(square), 0.0))
-        keep, epsilon, lower = -beta / last, sine * beta, -cosine * beta
-        older_gamma, gamma = gamma, math.hypot(diagonal, beta)
-        if not gamma > 0:
-            raise SolverError("the iteration for the flow broke down")
-        cosine, sine = diagonal / gamma, beta / gamma
-        step, remainder = cosine * remainder / gamma, sine * remainder
-        iterations += 1
-    w *= step
+        lanczos.take_beta(math.sqrt(max(system.comm.allreduce(square), 0.0)))
+    w *= lanczos.step
     x += w
-    return max(iterations, 1)

@@ -15,6 +15,7 @@ from voxel_dg.base.quantities import MILLIDARCY
 from voxel_dg.physics.domain import Domain
 from voxel_dg.physics.velocity import StokesFlow
 from voxel_dg.stokes.channel import whole_channel
+from voxel_dg.stokes.friction import Filling
 from voxel_dg.stokes.solver import StokesSolution
 from voxel_dg.stokes.steady import SteadyFlow, at_rest
 
@@ -78,7 +79,7 @@ def permeability(
     mask, along = domain.parts, axis_index(axis)
     check_memory(estimate_stokes(domain.cells, voxels=mask.size, ranks=comm.size), comm)
     channel = whole_channel(VoxelGrid(mask, comm), along)
-    flow = SteadyFlow(channel, np.ones(channel.real, np.float32), sides == "slip")
+    flow = SteadyFlow(channel, Filling.full(channel.real), sides == "slip")
     if not flow.resisted:
         raise InputError(
             "nothing resists the flow, so the permeability is infinite: "

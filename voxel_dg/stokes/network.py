@@ -4,7 +4,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from voxel_dg.linalg.compiling import inline, kernel
-from voxel_dg.linalg.minres import minres
+from voxel_dg.linalg.minres import dot, minres
 from voxel_dg.linalg.multigrid import WCycle
 from voxel_dg.linalg.simd import Modes, Vector, fill, lane, load, store
 from voxel_dg.stokes.channel import Channel
@@ -34,15 +34,6 @@ def _multiply(
         out[i] = value
         dot += np.float64(value) * x[i]
     return dot
-
-
-@kernel
-def dot(a: NDArray, b: NDArray) -> float:
-    """a · b over the length of a, in double precision."""
-    total = 0.0
-    for k in range(len(a)):
-        total += np.float64(a[k]) * b[k]
-    return total
 
 
 @kernel
@@ -92,6 +83,10 @@ class Network:
         self._inlet = conductance[channel.inlet, channel.axis].astype(float)
         self._sources = np.zeros(channel.size)
 
+    def work(self, x: NDArray) -> float:
+        """The sources times the potential."""
+        return dot(self._sources, x)
+
     def residual(self, x: NDArray, out: NDArray) -> None:
         """out = the current that each cell gains."""
         self._channel.halo.update(x)
@@ -116,16 +111,13 @@ class Network:
         """
         channel = self._channel
         self._sources[channel.inlet] = self._inlet
-
-        def inflow() -> float:
-            return channel.total(self._inlet * (1 - x[channel.inlet]))
-
-        r, self.iterations = minres(self, x, lambda: tolerance * inflow(), channel.size)
-        return inflow() - self.comm.allreduce(dot(r, x))
+        shorted = channel.total(self._inlet)  # the current if the potential were zero everywhere
+        held, self.iterations = minres(self, x, lambda v: tolerance * (shorted - v), channel.size)
+        return shorted - held
 
     def potential(self, sources: NDArray, rtol: float) -> NDArray:
         """The potential that carries the sources away, with its ghost rows."""
         self._sources, x = sources, np.zeros(self._channel.void + 1)
         goal = rtol**2 * self.comm.allreduce(self.precondition(sources.astype(np.float32))[1])
-        minres(self, x, lambda: goal, self._channel.size)
+        minres(self, x, lambda _: goal, self._channel.size)
         return x

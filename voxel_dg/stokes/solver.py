@@ -19,6 +19,7 @@ from voxel_dg.linalg import shells
 from voxel_dg.linalg.coarsening import build_levels
 from voxel_dg.stokes.channel import whole_channel
 from voxel_dg.stokes.cycles import DarcyCycle, VelocityCycle
+from voxel_dg.stokes.friction import Filling
 from voxel_dg.stokes.operator import Laplacian, StokesOperator
 from voxel_dg.stokes.steady import SteadyFlow, at_rest, balance
 
@@ -54,7 +55,7 @@ def solve_stokes(
     """
     channel = whole_channel(cells, axis)
     x = at_rest(channel)
-    flow = SteadyFlow(channel, np.ones(channel.real, np.float32), slip)
+    flow = SteadyFlow(channel, Filling.full(channel.real), slip)
     if resisted := flow.resisted:
         flow.flux(x, rtol**2 * mask.shape[2 - axis])
         iterations, conductance = flow.iterations, flow.conductance()

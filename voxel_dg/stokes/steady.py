@@ -18,8 +18,8 @@ from voxel_dg.linalg.multigrid import WCycle
 from voxel_dg.linalg.options import log_stage
 from voxel_dg.linalg.simd import fill, lane, load, pack, store
 from voxel_dg.stokes.channel import Channel
-from voxel_dg.stokes.friction import viscous_operator
-from voxel_dg.stokes.network import Network, diffuse, dot, set_darcy_operator
+from voxel_dg.stokes.friction import Filling, viscous_operator
+from voxel_dg.stokes.network import Network, diffuse, set_darcy_operator
 
 _LANES = (0, 0, 0, 0)
 # The weights of the pressure's two terms, fitted on full and on drained Berea. From 1.1 to 2 and
@@ -80,7 +80,7 @@ class SteadyFlow:
 
     Args:
         channel: The cells.
-        shares: The part of each real cell that the fluid fills, above 0 and at most 1.
+        filling: How the fluid fills each real cell.
         slip: Whether the sides of the grid's box are planes of symmetry, and not walls.
 
     Attributes:
@@ -88,9 +88,9 @@ class SteadyFlow:
         iterations: Those of the last solve.
     """
 
-    def __init__(self, channel: Channel, shares: NDArray, slip: bool) -> None:
+    def __init__(self, channel: Channel, filling: Filling, slip: bool) -> None:
         self.comm, self._channel = channel.comm, channel
-        weights, shift = viscous_operator(channel, shares, slip)
+        weights, shift = viscous_operator(channel, filling, slip)
         self._matrix = (channel.links, weights, shift)
         self.resisted, self.iterations = channel.total(shift[:, channel.axis]) > 0, 0
         if not self.resisted:
@@ -108,6 +108,10 @@ class SteadyFlow:
         drift *= 1 / _DARCY_WEIGHT
         self._channel.halo.update(drift)
         return drift
+
+    def work(self, x: NDArray) -> float:
+        """The flux through the inlet."""
+        return float(x[self._channel.inlet, self._channel.axis].sum())
 
     def residual(self, x: NDArray, out: NDArray) -> None:
         """out = b - K x."""
@@ -135,12 +139,8 @@ class SteadyFlow:
         """
         channel = self._channel
         x[: channel.size] *= self._cycle.inverse_diagonal > 0
-
-        def inflow() -> float:
-            return channel.total(x[channel.inlet, channel.axis])
-
-        r, self.iterations = minres(self, x, lambda: tolerance * inflow(), channel.size)
-        return inflow() + self.comm.allreduce(dot(r.ravel(), x.ravel()))
+        flux, self.iterations = minres(self, x, lambda flux: tolerance * flux, channel.size)
+        return flux
 
 
 def balance(channel: Channel, conductance: NDArray, x: NDArray) -> None:

@@ -5,8 +5,9 @@ from numpy.typing import NDArray
 
 from meshing.grid import VoxelGrid
 from voxel_dg.base.errors import InputError
-from voxel_dg.linalg.compiling import kernel
+from voxel_dg.linalg.compiling import inline, kernel
 from voxel_dg.stokes.channel import Channel, spanning_cells
+from voxel_dg.stokes.friction import Filling
 from voxel_dg.stokes.network import Network
 from voxel_dg.stokes.steady import SteadyFlow
 
@@ -47,11 +48,18 @@ def _spread(links: NDArray, rows: NDArray, values: NDArray) -> int:
     return left
 
 
+@inline
+def _harmonic(a: np.float32, b: np.float32) -> np.float32:
+    return np.float32(2) * a * (b / (a + b)) if a + b > 0 else np.float32(0)
+
+
 @kernel
-def _face_shares(low: NDArray, shares: NDArray, out: NDArray) -> None:
+def _face_conductances(low: NDArray, shares: NDArray, totals: NDArray, out: NDArray) -> None:
     for i in range(len(low)):
         for axis in range(3):
-            out[i, axis] = np.sqrt(shares[i] * shares[low[i, axis]])
+            j = low[i, axis]
+            resolved = np.sqrt(shares[i] * shares[j]) - _harmonic(shares[i], shares[j])
+            out[i, axis] = max(resolved, np.float32(0)) + _harmonic(totals[i], totals[j])
 
 
 class _Transport:
@@ -64,31 +72,29 @@ class _Transport:
         self._layers, self._had = range(0), np.zeros(grid.size, bool)
         self._last = np.zeros((0, self._LANES), np.float32)
 
-    def resistance(self, fraction: NDArray, layers: range) -> float | None:
-        """The drop across the layers for a unit flux or current, in voxel units. Collective.
-
-        Args:
-            fraction: The share of each owned cell that the fluid fills, from 0 to 1.
-            layers: The layers along the axis, whose two outer faces are the ends.
-
-        Returns:
-            The resistance to three digits, or None if the fluid does not join both ends.
-        """
+    def _resistance(
+        self, fraction: NDArray, layers: range, *unresolved: NDArray | None
+    ) -> float | None:
         grid, shares = self._grid, shares_of(fraction)
         if layers.step != 1 or not 0 <= layers.start < layers.stop <= grid.shape[2 - self._axis]:
             raise InputError(f"the layers must be consecutive and within the grid, not {layers}")
-        cells = spanning_cells(grid, self._axis, layers, shares > 0)
+        present = shares > 0
+        for values in unresolved:
+            if values is not None:
+                present |= values > 0
+        cells = spanning_cells(grid, self._axis, layers, present)
         if grid.comm.allreduce(len(cells)) == 0:
             return None
-        channel, shares = Channel(grid, self._axis, layers, cells), shares[cells]
+        channel = Channel(grid, self._axis, layers, cells)
+        parts = [None if values is None else values[cells] for values in (shares, *unresolved)]
         x, has = self._start(channel, cells), np.zeros(grid.size, bool)
         has[cells] = True
         del cells
-        conductance = self._solve(channel, shares, x)
+        conductance = self._solve(channel, parts, x)
         self._layers, self._had, self._last = layers, has, x[: channel.real].astype(np.float32)
         return 1 / conductance
 
-    def _solve(self, channel: Channel, shares: NDArray, x: NDArray) -> float:
+    def _solve(self, channel: Channel, parts: list, x: NDArray) -> float:
         raise NotImplementedError
 
     def _start(self, channel: Channel, cells: NDArray) -> NDArray:
@@ -137,8 +143,28 @@ class FluidFlow(_Transport):
             raise InputError(f"the sides must be wall or slip, not {sides!r}")
         self._slip = sides == "slip"
 
-    def _solve(self, channel: Channel, shares: NDArray, x: NDArray) -> float:
-        flow, axis = SteadyFlow(channel, shares, self._slip), channel.axis
+    def resistance(
+        self,
+        fraction: NDArray,
+        layers: range,
+        skin: NDArray[np.float32] | None = None,
+        permeability: NDArray[np.float32] | None = None,
+    ) -> float | None:
+        """The pressure drop across the layers for a unit flux, in voxel units. Collective.
+
+        Args:
+            fraction: The share of each owned cell that the fluid fills; 0 in microporous cells.
+            layers: The layers along the axis, whose two outer faces are the ends.
+            skin: The transmissibility of each cell's skin for this fluid.
+            permeability: That of each microporous cell for this fluid; 0 in open cells.
+
+        Returns:
+            The resistance to three digits, or None if the fluid does not join both ends.
+        """
+        return self._resistance(fraction, layers, skin, permeability)
+
+    def _solve(self, channel: Channel, parts: list, x: NDArray) -> float:
+        flow, axis = SteadyFlow(channel, Filling(*parts), self._slip), channel.axis
         if not flow.resisted:
             return np.inf
         channel.halo.update(x)
@@ -168,18 +194,36 @@ class Conduction(_Transport):
 
     _LANES = 1
 
-    def _solve(self, channel: Channel, shares: NDArray, x: NDArray) -> float:
-        network = Network(channel, face_conductances(channel, shares))
+    def resistance(
+        self, fraction: NDArray, layers: range, unresolved: NDArray[np.float32] | None = None
+    ) -> float | None:
+        """The drop across the layers for a unit current, in voxel units. Collective.
+
+        Args:
+            fraction: The share of each owned cell that the fluid fills; 0 in microporous cells.
+            layers: The layers along the axis, whose two outer faces are the ends.
+            unresolved: The conductivity of each cell's skin or microporous label.
+
+        Returns:
+            The resistance to three digits, or None if the fluid does not join both ends.
+        """
+        return self._resistance(fraction, layers, unresolved)
+
+    def _solve(self, channel: Channel, parts: list, x: NDArray) -> float:
+        network = Network(channel, face_conductances(channel, *parts))
         current = network.current(x[:, 0], TOLERANCE)
         self.iterations = network.iterations
         return current
 
 
-def face_conductances(channel: Channel, shares: NDArray) -> NDArray[np.float32]:
-    """Those of `forms.conduction` for each low face, `[row, axis]`, with the ghost rows."""
+def face_conductances(
+    channel: Channel, shares: NDArray, unresolved: NDArray | None = None
+) -> NDArray[np.float32]:
+    """Those of the forms of conduction for each low face, `[row, axis]`, with the ghost rows."""
+    totals = channel.ghosted(shares if unresolved is None else shares + unresolved)
     conductance = np.zeros((channel.void + 1, 3), np.float32)
-    _face_shares(channel.links[0], channel.ghosted(shares), conductance)
-    conductance[channel.inlet, channel.axis] = 2 * shares[channel.inlet]
-    conductance[channel.real : channel.size, channel.axis] = 2 * shares[channel.outlet]
+    _face_conductances(channel.links[0], channel.ghosted(shares), totals, conductance)
+    conductance[channel.inlet, channel.axis] = 2 * totals[channel.inlet]
+    conductance[channel.real : channel.size, channel.axis] = 2 * totals[channel.outlet]
     channel.halo.update(conductance)
     return conductance

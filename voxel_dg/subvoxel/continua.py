@@ -6,7 +6,7 @@ are oil minus water, in tension / voxel.
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple
 
@@ -32,6 +32,10 @@ class History:
     highest: float = 0.0
     oil_wet: NDArray[np.bool_] | None = None
     aged_at: float | None = None
+
+    def on(self, cells: NDArray) -> "History":
+        """For some of the cells."""
+        return self if self.oil_wet is None else replace(self, oil_wet=self.oil_wet[cells])
 
 
 class Held(NamedTuple):

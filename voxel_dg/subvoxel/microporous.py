@@ -69,6 +69,21 @@ class Microporous:
         most = 1 - self.drainage.saturation(max(pressure, highest))
         return _residual(most) - _residual(self.free_oil(pressure))
 
+    def water_transport(self, pressure: float, highest: float = 0.0) -> tuple[float, float]:
+        """The permeability and the conductivity of the water in a voxel that oil has entered."""
+        if self.curves is None:
+            return self.permeability, self.conductivity
+        water = 1 - self.oil_saturation(pressure, highest)
+        return (
+            self.permeability * self.curves.kr_water(water),
+            self.conductivity * self.curves.relative_conductivity(water),
+        )
+
+    def oil_transport(self, pressure: float) -> tuple[float, float]:
+        """The same for its free oil, in which a solute diffuses by Archie's law with n = 2."""
+        free = self.free_oil(pressure)
+        return self.permeability * self.drainage.kr_oil(1 - free), self.conductivity * free**2
+
     def settings(self) -> dict[str, Any]:
         """As plain values, for JSON."""
         return asdict(self)
