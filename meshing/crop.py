@@ -1,6 +1,7 @@
 """Crops, from the x, y, z ranges that users write to slices of a [z, y, x] array."""
 
 import operator
+import re
 from collections.abc import Sequence
 
 from meshing.errors import InputError
@@ -63,3 +64,19 @@ def _ends(span: Range) -> list[int | None]:
     if isinstance(span, slice):
         span = (span.start, span.stop) if span.step in (None, 1) else ()
     return [None if end is None else operator.index(end) for end in span]
+
+
+def parse_shape(shape: Sequence[int] | str) -> tuple[int, ...]:
+    """Two or three lengths from x on, from a list or from text such as "8x8x8" or "8, 8, 8"."""
+    try:
+        words = (
+            re.split(r"[x×*,;\s]+", shape.lower().strip(" ()[]"))
+            if isinstance(shape, str)
+            else shape
+        )
+        lengths = [float(word) for word in words]
+    except (TypeError, ValueError, OverflowError):
+        lengths = []
+    if len(lengths) not in (2, 3) or not all(n.is_integer() and 0 < n < 2**53 for n in lengths):
+        raise InputError(f"--shape takes the numbers of voxels along x, y and z, not {shape!r}")
+    return tuple(map(int, lengths))

@@ -200,18 +200,18 @@ class Image:
             raise InputError("the crop holds no pore voxel; choose another --crop")
         return part
 
-    def refine(self, parts: int, method: str = "split") -> Image:
+    def refine(self, parts: int, method: str = "smooth") -> Image:
         """The same sample on smaller voxels. One layer stays one layer.
 
         Args:
             parts: The number of new voxels along the edge of an old one.
             method: "smooth" rounds the staircase off the walls, and keeps the porosity and the
-                labels. Use it on scans. "split" keeps every step of the walls, which is right
+                labels. "split" keeps every step of the walls, which is right
                 for shapes that are made of boxes.
 
         Example:
             >>> pack = meshing.grain_pack((20, 20, 20), radius=4)
-            >>> fine = pack.refine(2, "smooth")
+            >>> fine = pack.refine(2)
             >>> fine.shape, abs(fine.porosity - pack.porosity) < 1e-3
             ((40, 40, 40), True)
         """

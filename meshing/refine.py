@@ -7,7 +7,7 @@ from numbers import Integral
 import numpy as np
 
 from meshing.errors import InputError
-from meshing.slabs import Slabs
+from meshing.slabs import Slabs, flat_axis
 
 METHODS = ("split", "smooth")
 _WORKING_BYTES = 5  # for each voxel, to find the connected pores
@@ -40,14 +40,14 @@ def split_slabs(array: Slabs, parts: int) -> Slabs:
         return array
     nz, ny, nx = array.local.shape
     n = int(parts)
-    layers = 1 if array.shape[0] == 1 else n
-    shape = (array.shape[0] * layers, ny * n, nx * n)
+    fz, fy, fx = (1 if axis == flat_axis(array.shape) else n for axis in (2, 1, 0))
+    shape = (array.shape[0] * fz, ny * fy, nx * fx)
     try:
         check_room(shape, array.local.itemsize + _WORKING_BYTES, array.comm)
     except InputError as error:
         raise InputError(f"with --refine {n}, {error}, or refine less") from None
-    split = np.empty((nz * layers, *shape[1:]), array.local.dtype)
-    split.reshape(nz, layers, ny, n, nx, n)[...] = array.local[:, None, :, None, :, None]
+    split = np.empty((nz * fz, *shape[1:]), array.local.dtype)
+    split.reshape(nz, fz, ny, fy, nx, fx)[...] = array.local[:, None, :, None, :, None]
     return array.like(split)
 
 

@@ -19,6 +19,11 @@ type Length = str | float | pint.Quantity
 # Pint also knows pixels, points and astronomical units ("au") as lengths, which no scan means.
 _MEASURES = ("meter", "micron", "angstrom", "inch", "thou", "foot", "yard")
 _LENGTH = re.compile(r"\s*([-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?)\s*([^\W\d]*)\s*")
+_COARSEST_BARE = 1e-3  # metres; a larger voxel size with no unit was meant in mm or um
+
+
+class Stated(float):
+    """A number that is known to be in SI units, such as a stored one, however unusual it is."""
 
 
 @cache
@@ -85,7 +90,25 @@ def parse_length(length: Length) -> float:
             raise InputError(f"{length} is not one length; write it like 5.345um") from None
     if not 0 < metres < math.inf:
         raise InputError(f"{length!r} is not a positive length; write it like 5.345um")
+    return Stated(metres)
+
+
+def parse_voxel_size(size: Length) -> float:
+    """As `parse_length`, but a number that is too large for metres must have its unit."""
+    metres = parse_length(size)
+    match = _LENGTH.fullmatch(size) if isinstance(size, str) else None
+    bare = not match[2] if match else isinstance(size, Real) and not isinstance(size, Stated)
+    if bare and metres > _COARSEST_BARE:
+        raise InputError(
+            f"the voxel size {metres:g} has no unit, and is unlikely in metres; write "
+            f'"{metres:g} {likely_unit(metres)}", or "{metres:g} m" if that is meant'
+        )
     return metres
+
+
+def likely_unit(edge: float) -> str:
+    """The unit in which a number is the edge of a usual voxel."""
+    return "um" if edge > 0.1 else "mm" if edge > 1e-4 else "m"
 
 
 def round_off(value: float, digits: int = 14) -> float:

@@ -49,7 +49,7 @@ def read_image(
     voxel_size: Length | None = None,
     crop: Crop | None = None,
     refine: int = 1,
-    refine_method: str = "split",
+    refine_method: str = "smooth",
     threshold: float | str | None = None,
     mask: Mask | None = None,
     outside: PoreLabels | None = None,

@@ -1,13 +1,12 @@
 """Checks the options that say how to read a file, as people type them."""
 
-import operator
-import re
 from collections.abc import Sequence
 from contextlib import ExitStack
 
 import numpy as np
 from numpy.typing import DTypeLike
 
+from meshing.crop import parse_shape
 from meshing.errors import InputError
 from meshing.readers.volume import Request
 
@@ -37,25 +36,12 @@ def make_request(
         raise InputError(f"--header-bytes takes a whole number, 0 or more, not {header_bytes!r}")
     return Request(
         resources,
-        shape=None if shape is None else _shape(shape),
+        shape=None if shape is None else (1, *reversed(parse_shape(shape)))[-3:],
         dtype=None if dtype is None else _dtype(dtype),
         byte_order=None if byte_order is None else _byte_order(byte_order),
         header_bytes=header_bytes,
         dataset=None if dataset is None else str(dataset),
     )
-
-
-def _shape(shape: Sequence[int] | str) -> tuple[int, ...]:
-    try:
-        if isinstance(shape, str):
-            lengths = [int(word) for word in re.split(r"[x×,\s]+", shape.strip().lower())]
-        else:
-            lengths = [operator.index(length) for length in shape]
-    except (TypeError, ValueError):
-        lengths = []
-    if len(lengths) not in (2, 3) or min(lengths) < 1:
-        raise InputError(f"--shape takes the numbers of voxels along x, y and z, not {shape!r}")
-    return (1, *reversed(lengths))[-3:]
 
 
 def _dtype(dtype: DTypeLike) -> np.dtype:

@@ -34,7 +34,7 @@ def test_angles(typed, degrees):
         *((typed, "radians") for typed in (0.785, "1.5708", math.pi, np.float32(0.5))),
         *((typed, "between 0 and 180") for typed in (-1, 181, "4 rad")),
         *((typed, "an angle") for typed in ("45 m", "wet", THEIRS.Quantity(45, "percent"))),
-        *(("45,5", "decimal comma"), (True, "number"), (math.nan, "finite")),
+        *(("45,5", "decimal comma"), (True, "not True"), (math.nan, "not nan")),
     ],
 )
 def test_refused_angles(typed, message):

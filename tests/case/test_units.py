@@ -85,7 +85,7 @@ def test_quantities_of_the_users_own_registry():
         (FLUIDS.replace("mN/m", "mN"), "fluids.tension must be a tension.*'30 mN' is a force"),
         (FLUIDS.replace("cP", "cSt"), "fluids.viscosity must be.*is a kinematic viscosity"),
         (FLUIDS.replace("30", "-30"), "fluids.tension must be a tension from 0 up"),
-        (FLUIDS.replace('"1 cP"', "{ injected = 1 }"), "injected and resident, but it has"),
+        (FLUIDS.replace('"1 cP"', "{ injected = 1e-3 }"), "it has injected$"),
         (FLUIDS.replace('"1 cP"', "{ oil = 1, water = 1 }"), "injected = ..., resident = ..."),
         (FLUIDS.replace('voxel_size = "5 um"', ""), "set image.voxel_size"),
         (FLUIDS + "[flow]", "a flow needs a drive"),
@@ -160,7 +160,7 @@ def test_fields_are_refined_with_the_image_and_the_voxel_size_only_once(case, tm
     np.savez(tmp_path / "sized.npz", pore=field > 0.2, voxel_size=5.345e-6)
     np.save(tmp_path / "f.npy", field[:, :6])
     np.save(tmp_path / "a.npy", 180 * field[:, :6])
-    text = '[image]\npath = "sized.npz"\ncrop = "0:6,:,:"\nrefine = 3\n'
+    text = '[image]\npath = "sized.npz"\ncrop = "0:6,:,:"\nrefine = 3\nrefine_method = "split"\n'
     first = case(text + '[initial]\nfile = "f.npy"\n[wetting]\nfile = "a.npy"')
     again = case(case_text(first.run_values()))
     assert again.image.voxel_size == first.image.voxel_size == pytest.approx(5.345e-6 / 3)
@@ -171,7 +171,7 @@ def test_fields_are_refined_with_the_image_and_the_voxel_size_only_once(case, tm
 
 def test_refining_a_volume():
     pack = vd.grain_pack((9, 8, 7), radius=2, porosity=0.5)
-    fine = pack.refine(2)
+    fine = pack.refine(2, "split")
     assert np.array_equal(fine.pore, np.kron(pack.pore, np.ones((2, 2, 2), bool)))
     assert (fine.porosity, fine.voxel_size, pack.shape) == (pack.porosity, None, (9, 8, 7))
     for parts in (0, 1.5, True, 10**4, 10**30):

@@ -92,7 +92,7 @@ def test_a_stored_case_runs_after_a_move(rock, cli):
     for folder in ("alone", "again"):
         np.testing.assert_array_equal(vd.load_result(folder).values(), expected)
     image = stored("again")["image"]
-    assert (image["mask"], image["refine_method"]) == ("../moved/core.npy", "split")
+    assert (image["mask"], image["refine_method"]) == ("../moved/core.npy", "smooth")
 
 
 def test_masks_and_otsu(rock, cli):
@@ -105,10 +105,12 @@ def test_masks_and_otsu(rock, cli):
     assert found["pore_voxels"] == 73
 
 
-def test_init_smooths_unless_the_case_already_splits(rock, cli):
+def test_refining_smooths_unless_a_stored_case_split(rock, cli):
     def method(line):
         return tomllib.loads(cli(f"init {line}").out)["image"]["refine_method"]
 
     Path("case.toml").write_text('[image]\npath = "rock.npy"\nrefine = 2')
-    assert method("rock.npy") == method("rock.npy --refine 2") == "smooth"
-    assert method("case.toml") == method("rock.npy --refine-method split") == "split"
+    assert method("rock.npy") == method("rock.npy --refine 2") == method("case.toml") == "smooth"
+    stored = 'format_version = 1\n[image]\npath = "rock.npy"\nrefine = 2\n[solver]\natol = 1e-16'
+    Path("stored.toml").write_text(stored)
+    assert method("stored.toml") == method("rock.npy --refine-method split") == "split"

@@ -1,14 +1,31 @@
-"""Physical quantities as people type them."""
+"""Physical quantities as people type them.
+
+A bare number is in SI units or degrees. One that is far from any laboratory's value in these was
+probably meant in the laboratory's unit, and is refused until it has a unit.
+"""
 
 import logging
 import math
 import re
-from collections.abc import Iterable
-from typing import Any
+from collections.abc import Iterable, Mapping
+from typing import Any, NamedTuple
 
-from meshing.units import round_off, unit_registry
-from voxel_dg.base.checks import number
-from voxel_dg.base.errors import InputError
+from meshing.errors import InputError
+from meshing.units import Stated, format_length, parse_voxel_size, round_off, unit_registry
+from voxel_dg.base.checks import (
+    DECIMAL_COMMA,
+    LONGEST,
+    NUMBER,
+    POSITIVE,
+    WHOLE,
+    Fault,
+    Kind,
+    either,
+    listed,
+    one_of,
+    require,
+    table_of,
+)
 from voxel_dg.base.spelling import read_unit
 
 log = logging.getLogger("voxel_dg")
@@ -16,16 +33,32 @@ log = logging.getLogger("voxel_dg")
 #: A number in SI units, text such as "30 mN/m", or a pint Quantity.
 type Quantity = Any
 
-#: For each dimension, its SI unit and a way to write it.
+
+class Dimension(NamedTuple):
+    """Its SI unit, a value as laboratories write it, and the bare numbers that are believed."""
+
+    si: str
+    example: str
+    least: float = 0.0
+    most: float = math.inf
+
+    def believable(self, number: float) -> bool:
+        return number <= 0 or self.least <= number <= self.most
+
+
 DIMENSIONS = {
-    "tension": ("N/m", "30 mN/m"),
-    "viscosity": ("Pa s", "1 mPa s"),
-    "speed": ("m/s", "1 mm/s"),
-    "pressure": ("Pa", "2 kPa"),
-    "time": ("s", "0.5 s"),
-    "density": ("kg/m^3", "1000 kg/m^3"),
+    "tension": Dimension("N/m", "30 mN/m", most=0.6),  # mercury has 0.49
+    "viscosity": Dimension("Pa s", "1 mPa s", most=0.2),  # boiling water has 0.28 mPa s
+    "speed": Dimension("m/s", "1 mm/s"),
+    "pressure": Dimension("Pa", "2 kPa"),
+    "time": Dimension("s", "0.5 s"),
+    "density": Dimension("kg/m^3", "1 g/cm^3", least=25.0),  # mercury has 13.6 g/cm³
+    "permeability": Dimension("m^2", "0.03 mD", most=1e-9),  # 1000 darcy
+    "acceleration": Dimension("m/s^2", "9.81 m/s^2"),
 }
 MILLIDARCY = 9.869233e-16  # m²
+PHASES = ("injected", "resident")
+HALF_TURN = 3.2  # a bare angle up to this, if it is not whole, may be in radians
 _MISTAKEN = {
     "length": "m",
     "force": "N",
@@ -37,33 +70,26 @@ _MISTAKEN = {
 }
 _PLAIN = str.maketrans("⁻⁺¹²³−·⋅•\N{MULTIPLICATION SIGN}", "-+123-****")
 _NUMBER = re.compile(r"([-+]?(?:\d+(?:\.\d*)?|\.\d+)(?:[eE][-+]?\d+)?) ?(.*)")
-# A word, with the unit that may follow it.
-_ITEM = re.compile(r"[^\s,;]+(?:\s+[^\W\d][^\s,;]*)?")
+_ITEM = re.compile(r"[^\s,;]+(?:\s+[^\W\d][^\s,;]*)?")  # a word, with the unit that may follow it
 _INNER_COMMA = re.compile(r"\d,\d")
-_LONGEST = 80  # characters in a quantity; longer text is not parsed
-# A bare angle up to this, if it is not whole, may be in radians: pi, rounded up.
-HALF_TURN = 3.2
 _ROUNDED_PI = 3.142  # radians from pi up to this are 180 degrees
 _DEGREES = ("°", "º", "˚", "deg", "degs", "degree", "degrees")
 _RADIANS = ("rad", "rads", "radian", "radians")
 # In "500, 2 kPa" the 500 is hardly in kPa. This ratio lies halfway to the next prefix, 1000.
 _UNIT_JUMP = 30
-DECIMAL_COMMA = "has a decimal comma; write a point, as in 1.5, and no thousands separator"
 
 
-class UnitError(InputError):
-    """A unit that is unknown, or of the wrong dimension. `fault` says which."""
-
-    def __init__(self, message: str, fault: str = "") -> None:
-        super().__init__(message)
-        self.fault = fault
+class Degrees(Stated):
+    """An angle that is known to be in degrees, and is never suspected of being in radians."""
 
 
-class Degrees(float):
-    """An angle that is known to be in degrees, such as one from a run's settings.
-
-    `to_degrees` returns one, and never suspects one of being in radians.
-    """
+def stated(value: Any) -> Any:
+    """Stored settings, with every number marked as known to be in SI units or degrees."""
+    if isinstance(value, Mapping):
+        return {name: stated(entry) for name, entry in value.items()}
+    if isinstance(value, list):
+        return [stated(entry) for entry in value]
+    return Stated(value) if isinstance(value, float) else value
 
 
 def has_unit(value: Any) -> bool:
@@ -73,68 +99,72 @@ def has_unit(value: Any) -> bool:
     return hasattr(value, "units") and hasattr(value, "magnitude")
 
 
+def quantity(dimension: str, bare: Kind = NUMBER, wanted: str | None = None) -> Kind:
+    """A quantity of one of `DIMENSIONS`, whose value in SI units is of the kind `bare`."""
+    known = DIMENSIONS[dimension]
+
+    def convert(value: Any) -> Any:
+        magnitude = bare.convert(_in_si(value, known))
+        if has_unit(value):
+            return " ".join(value.split()) if isinstance(value, str) else value
+        if known.believable(magnitude):
+            return magnitude
+        if isinstance(value, Stated):
+            return f"{magnitude!r} {known.si}"
+        usual = known.example.partition(" ")[2]
+        raise Fault(
+            f"{magnitude:g} has no unit, and is unlikely in {known.si}; "
+            f'write "{magnitude:g} {usual}", or "{magnitude:g} {known.si}" if that is meant'
+        )
+
+    wanted = wanted or re.sub("(finite )?number", dimension, bare.wanted)
+    return Kind(f'{wanted}, such as "{known.example}"', convert, lambda v: Stated(_in_si(v, known)))
+
+
+def quantity_list(name: str, item: Kind, wanted: str) -> Kind:
+    """A list of quantities for the key `name`, in which one trailing unit serves all."""
+
+    def convert(value: Any) -> list:
+        entries = items(name, value) if isinstance(value, str) else listed(value)
+        return share_unit(name, map(item.convert, entries))
+
+    return Kind(wanted, convert, lambda values: list(map(item.resolve, values)))
+
+
+def of_each_fluid(dimension: str) -> Kind:
+    """A table with a quantity for each of `PHASES`, or one quantity for both."""
+    known = DIMENSIONS[dimension]
+    wanted = f'a {dimension} above 0, such as "{known.example}", or one each: '
+    wanted += "{ injected = ..., resident = ... }"
+    pair = table_of(one_of(*PHASES), quantity(dimension, POSITIVE), wanted)
+
+    def convert(value: Any) -> dict:
+        given = dict(value) if isinstance(value, Mapping) else dict.fromkeys(PHASES, value)
+        bare = {phase: Stated(entry) for phase, entry in given.items() if POSITIVE.fits(entry)}
+        in_si = any(map(known.believable, bare.values()))  # and then so is the other fluid's
+        return pair.convert(given | bare if in_si else given)
+
+    def resolve(table: dict) -> dict:
+        if len(table) < len(PHASES):
+            raise Fault(f"of injected and resident it has {', '.join(table) or 'none'}")
+        return {phase: pair.resolve(table)[phase] for phase in PHASES}
+
+    return Kind(wanted, convert, resolve, is_table=True)
+
+
 def to_si(name: str, value: Quantity, dimension: str) -> float:
     """The finite value in SI units of the setting `name`, which must have this dimension."""
-    si, example = DIMENSIONS[dimension]
-    wanted = f'a {dimension}, such as "{example}"'
-    if isinstance(value, str):
-        _refuse_decimal_comma(name, value, wanted)
-        if (match := _split(value)) is None:
-            raise InputError(f"{name} must be {wanted}, not {value[:_LONGEST]!r}")
-        if not match[2]:
-            return number(name, float(match[1]))
-        try:
-            quantity = unit_registry().Quantity(float(match[1]), read_unit(match[2], si))
-        except ValueError as error:
-            fault = f"in {value!r}, {error}"
-            raise UnitError(f"{name} must be {wanted}, but {fault}", fault) from None
-    elif has_unit(value):
-        quantity = value
-    else:
-        return number(name, value)
-    if not quantity.check(si):
-        fault = f"{str(value)!r} {_nature(quantity)}"
-        raise UnitError(f"{name} must be {wanted}, but {fault}", fault)
-    try:
-        magnitude = quantity.to(si).magnitude
-    except (ArithmeticError, TypeError):
-        magnitude = math.nan
-    return round_off(number(name, magnitude))
+    return quantity(dimension)(name, value)
 
 
 def positive_si(name: str, value: Quantity, dimension: str) -> float:
     """As `to_si`, for what must be above zero."""
-    if (magnitude := to_si(name, value, dimension)) <= 0:
-        raise InputError(f"{name} must be above zero, not {value!r}")
-    return magnitude
+    return quantity(dimension, POSITIVE)(name, value)
 
 
 def to_degrees(name: str, value: Quantity) -> float:
-    """The angle of the setting `name` in degrees, from 0 to 180.
-
-    Args:
-        name: What a message calls the angle.
-        value: A number of degrees, text such as "45 deg", "45°" or "0.8 rad", or a pint
-            Quantity. A bare number that looks like radians is refused, unless it is `Degrees`.
-    """
-    magnitude, unit = _angle_and_unit(name, value)
-    if unit in _RADIANS:
-        rounded_pi = math.pi < magnitude <= _ROUNDED_PI
-        magnitude = 180.0 if rounded_pi else round_off(math.degrees(magnitude))
-    elif not unit and looks_like_radians(magnitude):
-        fault = (
-            f'{magnitude!r} looks like radians; write "{magnitude!r} rad" for '
-            f'{math.degrees(magnitude):.4g} degrees, or "{magnitude!r} deg" if that is meant'
-        )
-        raise UnitError(f"{name} is in degrees, but {fault}", fault)
-    if not 0 <= magnitude <= 180:
-        raise InputError(f"{name} must lie between 0 and 180 degrees, not {magnitude:g}")
-    return Degrees(magnitude)
-
-
-def looks_like_radians(angle: float) -> bool:
-    """Whether a bare angle is at most pi and not whole."""
-    return 0 < angle <= HALF_TURN and not float(angle).is_integer()
+    """The angle of the setting `name` in degrees, from 0 to 180."""
+    return ANGLE(name, value)
 
 
 def items(name: str, text: str) -> list[str]:
@@ -142,8 +172,7 @@ def items(name: str, text: str) -> list[str]:
     groups = re.split(r"\s*;\s*|(?<!,)\s+(?=[-+.\d])|,\s+|(?<=[^\W\d]),", text.strip())
     commas = "." not in text and _INNER_COMMA.search(text)
     if commas and len(groups) > 1 and all(group.count(",") <= 1 for group in groups):
-        fault = f"{text[:_LONGEST]!r} seems to have a decimal comma; write a point, as in 1.5"
-        raise UnitError(f"{name} is a list, but {fault}", fault)
+        raise Fault(f"{text[:LONGEST]!r} {DECIMAL_COMMA}")
     found = _ITEM.findall(text)
     if commas and len(found) == 2:
         log.warning("%s in %s is read as two values; a decimal needs a point", text, name)
@@ -178,41 +207,98 @@ def format_si(value: float, dimension: str, digits: int = 4) -> str:
     prefixes |= {"": 1.0, "m": 1e-3, "u": 1e-6, "n": 1e-9}
     size = round_off(abs(value), digits)
     prefix = next((p for p, scale in prefixes.items() if size >= scale), "")
-    return f"{value / prefixes[prefix]:.{digits}g} {prefix}{DIMENSIONS[dimension][0]}"
+    return f"{value / prefixes[prefix]:.{digits}g} {prefix}{DIMENSIONS[dimension].si}"
 
 
-def _angle_and_unit(name: str, value: Quantity) -> tuple[float, str]:
-    """The number, and one of `_DEGREES` or `_RADIANS`, or else no unit."""
-    wanted = 'an angle, such as 45, "45 deg" or "0.8 rad"'
+def _in_si(value: Quantity, dimension: Dimension) -> float:
     if isinstance(value, str):
-        _refuse_decimal_comma(name, value, wanted)
-        match = _split(value)
-        if match and (unit := match[2].lower().rstrip(".")) in ("", *_DEGREES, *_RADIANS):
-            return number(name, float(match[1])), unit
-    elif not has_unit(value):
-        return number(name, value), "deg" if isinstance(value, Degrees) else ""
-    elif value.to_root_units().units == "radian":
-        return number(name, value.to("radian").magnitude), "rad"
-    raise InputError(f"{name} must be {wanted}, not {str(value)[:_LONGEST]!r}")
+        number, unit = _number_and_unit(value)
+        if not unit:
+            return number
+        try:
+            amount = unit_registry().Quantity(number, read_unit(unit, dimension.si))
+        except ValueError as error:
+            raise Fault(f"in {value!r}, {error}") from None
+    elif has_unit(value):
+        amount = value
+    else:
+        return NUMBER.convert(value)
+    if not amount.check(dimension.si):
+        raise Fault(f"{str(value)!r} {_nature(amount)}")
+    try:
+        return round_off(NUMBER.convert(amount.to(dimension.si).magnitude))
+    except (ArithmeticError, TypeError):
+        raise ValueError from None
 
 
-def _refuse_decimal_comma(name: str, text: str, wanted: str) -> None:
+def _degrees(value: Quantity) -> Degrees:
+    if isinstance(value, str):
+        number, unit = _number_and_unit(value)
+        unit = unit.lower().rstrip(".")
+        require(unit in ("", *_DEGREES, *_RADIANS))
+    elif has_unit(value):
+        require(value.to_root_units().units == "radian")
+        number, unit = NUMBER.convert(value.to("radian").magnitude), "rad"
+    else:
+        number, unit = NUMBER.convert(value), "deg" if isinstance(value, Stated) else ""
+    if unit in _RADIANS:
+        number = 180.0 if math.pi < number <= _ROUNDED_PI else round_off(math.degrees(number))
+    elif not unit and _like_radians(number):
+        raise Fault(
+            f'{number!r} looks like radians; write "{number!r} rad" for '
+            f'{math.degrees(number):.4g} degrees, or "{number!r} deg" if that is meant'
+        )
+    require(0 <= number <= 180)
+    return Degrees(number)
+
+
+def _like_radians(angle: float) -> bool:
+    return 0 < angle <= HALF_TURN and not angle.is_integer()
+
+
+def _angle(value: Quantity) -> Any:
+    degrees = float(_degrees(value))
+    if has_unit(value):
+        return " ".join(value.split()) if isinstance(value, str) else value
+    return f"{degrees!r} deg" if _like_radians(degrees) else degrees
+
+
+def _voxel_size(value: Quantity) -> Any:
+    try:
+        metres = parse_voxel_size(value)
+    except InputError as error:
+        raise Fault(error) from None
+    if isinstance(value, Stated):
+        exact = parse_voxel_size(format_length(metres)) == metres
+        return format_length(metres) if exact else f"{metres!r} m"
+    return " ".join(value.split()) if isinstance(value, str) else value
+
+
+def _number_and_unit(text: str) -> tuple[float, str]:
     if _INNER_COMMA.search(text):
-        fault = f"{text[:_LONGEST]!r} {DECIMAL_COMMA}"
-        raise UnitError(f"{name} must be {wanted}, but {fault}", fault)
+        raise Fault(f"{text[:LONGEST]!r} {DECIMAL_COMMA}")
+    if (match := _split(text)) is None:
+        raise ValueError
+    return NUMBER.convert(match[1]), match[2]
 
 
 def _split(text: str) -> re.Match[str] | None:
     """The number and the unit."""
-    if len(text) > _LONGEST or re.match(r"\s*[-+]?[\d.]+[¹²³⁻]", text):  # 10³ is not 103
+    if len(text) > LONGEST or re.match(r"\s*[-+]?[\d.]+[¹²³⁻]", text):  # 10³ is not 103
         return None
     return _NUMBER.fullmatch(" ".join(text.translate(_PLAIN).split()))
 
 
-def _nature(quantity: Any) -> str:
-    known = {name: si for name, (si, _) in DIMENSIONS.items()} | _MISTAKEN
+def _nature(amount: Any) -> str:
+    known = {name: dimension.si for name, dimension in DIMENSIONS.items()} | _MISTAKEN
     for name, si in known.items():
-        if quantity.check(si):
-            return f"is a {name}"
-    dimension = quantity.dimensionality
+        if amount.check(si):
+            return f"is {'an' if name[0] == 'a' else 'a'} {name}"
+    dimension = amount.dimensionality
     return f"has the dimension {dimension}" if dimension else "has no dimension"
+
+
+VOXEL_SIZE = Kind('a length above 0, such as "5.345 um"', _voxel_size, parse_voxel_size)
+ANGLE = Kind('an angle between 0 and 180 degrees, such as 45 or "0.8 rad"', _angle, _degrees)
+ANGLES = table_of(WHOLE, ANGLE, "one angle for each solid label, such as { 1 = 45, 2 = 120 }")
+ANGLE_OR_ANGLES = either(ANGLE, ANGLES)

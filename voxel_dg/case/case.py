@@ -13,11 +13,12 @@ import meshing
 import voxel_dg
 from meshing.labels import select
 from meshing.slabs import Slabs, Voxels
-from meshing.units import format_length, round_off
+from meshing.units import Stated, round_off
+from voxel_dg.base.checks import listed
 from voxel_dg.base.errors import InputError
-from voxel_dg.base.quantities import format_si, to_degrees
+from voxel_dg.base.quantities import VOXEL_SIZE, format_si, to_degrees
 from voxel_dg.case.fields import VoxelFiles
-from voxel_dg.case.schema import LIMITS, TIME_KEYS, Values, listed, table
+from voxel_dg.case.schema import LIMITS, TIME_KEYS, Values, table
 from voxel_dg.case.writing import case_text
 from voxel_dg.physics.domain import Domain
 from voxel_dg.physics.scales import Scales
@@ -55,6 +56,7 @@ class Case:
     @property
     def fluids(self) -> voxel_dg.Fluids | None:
         options = table(self.values, "fluids")
+        options.pop("names", None)  # for a core analysis
         return voxel_dg.Fluids(**options) if options else None
 
     @property
@@ -103,8 +105,7 @@ class Case:
         if size := self.image.voxel_size:
             if (parts := self.values["image.refine"]) > 1:
                 size = round_off(size * parts)  # the key is the size before the split
-            exact = meshing.parse_length(format_length(size)) == size
-            found["image.voxel_size"] = format_length(size) if exact else size
+            found["image.voxel_size"] = VOXEL_SIZE.convert(Stated(size))
         return found
 
     def filled(self, domain: Domain) -> Values:

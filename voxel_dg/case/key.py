@@ -1,25 +1,5 @@
-"""One setting of a case file."""
+"""`Key` has moved to `base.checks`."""
 
-from dataclasses import dataclass
-from typing import Any
+from voxel_dg.base.checks import Key
 
-from voxel_dg.case.kinds import Kind
-
-
-@dataclass(frozen=True)
-class Key:
-    """One setting. It has a fixed default, or else an example for `init` to show."""
-
-    name: str
-    kind: Kind
-    note: str
-    default: Any = None
-    example: Any = None
-
-    @property
-    def table(self) -> str:
-        return self.name.rpartition(".")[0]
-
-    @property
-    def leaf(self) -> str:
-        return self.name.rpartition(".")[2]
+__all__ = ["Key"]

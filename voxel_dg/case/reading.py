@@ -9,13 +9,13 @@ from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import Any
 
+from voxel_dg.base.checks import LONGEST, listed
 from voxel_dg.base.errors import InputError
-from voxel_dg.base.quantities import DECIMAL_COMMA, UnitError, has_unit, looks_like_radians
-from voxel_dg.case import kinds
+from voxel_dg.base.keys import FORMAT_VERSION
+from voxel_dg.base.quantities import has_unit, stated
 from voxel_dg.case.paths import locate
 from voxel_dg.case.schema import (
     EXCLUSIVE,
-    FORMAT_VERSION,
     KEYS,
     TABLES,
     TIME_KEYS,
@@ -23,7 +23,7 @@ from voxel_dg.case.schema import (
     alternatives,
     defaults,
     is_path,
-    listed,
+    key_of,
     table,
 )
 from voxel_dg.case.syntax import is_case_file, parse_toml, read_text, toml_value
@@ -31,26 +31,25 @@ from voxel_dg.case.writing import ORIGIN
 
 log = logging.getLogger("voxel_dg")
 
-_TABLE_KINDS = (kinds.ANGLES, kinds.ANGLE_OR_ANGLES, kinds.OPTIONS, kinds.VISCOSITIES)
-_LIST_KINDS = (kinds.CROP, kinds.LABELS, kinds.SHAPE)  # in which a comma parts whole numbers
 _STRING = r'"(?:[^"\\\n]|\\[\\u])*"'
 
 
-def read_case(
-    source: str | Path, overrides: Values | None = None, *, refine_method: str = "split"
-) -> Values:
+def read_case(source: str | Path, overrides: Values | None = None, *, flood: bool = True) -> Values:
     """The values of a case file, or of a displacement along x if `source` is an image.
 
     Args:
         source: A case file or an image.
         overrides: Checked values that go on top, as from `parse_assignments`.
-        refine_method: The default of `image.refine_method`. A case file that refines its image
-            and names no method always means "split".
+        flood: Whether a flood is to run. If not, [fluids] may lack the viscosity, as it does in
+            the case of a core analysis, and is then left out.
     """
-    return complete(given_values(source, overrides or {}, refine_method=refine_method))
+    values = given_values(source, overrides or {})
+    if not flood and "fluids.viscosity" not in values:
+        values = {name: value for name, value in values.items() if not name.startswith("fluids.")}
+    return complete(values)
 
 
-def given_values(source: str | Path, overrides: Values, *, refine_method: str) -> Values:
+def given_values(source: str | Path, overrides: Values, refine_method: str = "") -> Values:
     """As `read_case`, but not checked against each other, and without the fixed defaults."""
     path = Path(os.path.expanduser(source))
     if (path / "checkpoint.h5").exists() or (path / "scal.json").exists():
@@ -60,17 +59,20 @@ def given_values(source: str | Path, overrides: Values, *, refine_method: str) -
         values = from_text(text, path, recorded=_is_recorded(text, path.parent))
     else:
         values = {"image.path": str(path.absolute()), "flow.axis": KEYS["flow.axis"].default}
-    if values.get("image.refine", 1) == 1:
-        values.setdefault("image.refine_method", refine_method)
     return override(values, overrides)
 
 
 def from_text(text: str, path: Path, *, recorded: bool) -> Values:
-    """The values in the text of the case file `path`. It is `recorded` if a run wrote it."""
+    """The values in the text of the case file `path`.
+
+    It is `recorded` if a run wrote it. Its bare numbers are then in SI units and degrees, however
+    unusual they are.
+    """
     tables = parse_toml(text, str(path))
-    if recorded and isinstance(wetting := tables.get("wetting"), dict):
-        tables["wetting"] = _in_degrees(wetting)
-    values = from_tables(tables, path.parent)
+    values = from_tables(stated(tables) if recorded else tables, path.parent)
+    # A case with its defaults filled in and no method was written when voxels were always split.
+    if values.get("image.refine", 1) > 1 and {"format_version", "solver.atol"} <= values.keys():
+        values.setdefault("image.refine_method", "split")
     origins = _origins(text, path.parent)
     for name, value in values.items():
         if is_path(name, value) and not os.path.exists(value) and value in origins:
@@ -100,7 +102,7 @@ def parse_assignments(assignments: Iterable[str]) -> Values:
         if text.startswith(("[", "{", '"', "'")):
             value = _parsed(name, text)
         parent, _, entry = name.rpartition(".")
-        if parent in KEYS and KEYS[parent].kind in _TABLE_KINDS:
+        if (key := key_of(parent)) and key.kind.is_table:
             name, value = parent, {entry: value}
         values[name] = _merged(values.get(name), check(name, value, Path()))
     return values
@@ -108,18 +110,9 @@ def parse_assignments(assignments: Iterable[str]) -> Values:
 
 def check(name: str, value: Any, folder: Path) -> Any:
     """The value in its proper type, if the key is known and the value possible."""
-    if name not in KEYS:
-        raise InputError(f"unknown key {name}; {_suggest_key(name)}")
-    kind = KEYS[name].kind
-    try:
-        converted = kind.convert(value)
-    except UnitError as error:
-        raise InputError(f"{name} must be {kind.wanted}, but {error.fault}") from None
-    except (ValueError, OverflowError):
-        typed = toml_value(value)
-        comma = kind not in _LIST_KINDS and re.search(r"\d,\d", typed)
-        fault = f"but {typed} {DECIMAL_COMMA}" if comma else f"not {typed}"
-        raise InputError(f"{name} must be {kind.wanted}, {fault}") from None
+    if (key := key_of(name)) is None:
+        raise InputError(f"unknown key {name[:LONGEST]}; {_suggest_key(name[:LONGEST])}")
+    converted = key.kind.as_typed(name, value)
     if name == "format_version" and converted > FORMAT_VERSION:
         raise InputError(
             f"format_version = {converted} is newer than the {FORMAT_VERSION} that this voxel-dg "
@@ -202,7 +195,7 @@ def _merged(old: Any, new: Any) -> Any:
 
 def _parsed(name: str, text: str) -> Any:
     """A TOML value, parsed under its own key, which tells whether it is a path."""
-    leaf = KEYS[name].leaf if name in KEYS else "value"
+    leaf = key.leaf if (key := key_of(name)) else "value"
     return parse_toml(f"{leaf} = {text}", f"--set {name}")[leaf]
 
 
@@ -212,16 +205,6 @@ def _is_recorded(text: str, folder: Path) -> bool:
         return json.loads((folder / "settings.json").read_bytes())["case_text"] == text
     except (OSError, ValueError, LookupError, TypeError):
         return False
-
-
-def _in_degrees(value: Any) -> Any:
-    """The wetting table of a run, with the unit that a small angle needs."""
-    if isinstance(value, dict):
-        return {name: _in_degrees(entry) for name, entry in value.items()}
-    if isinstance(value, float) and looks_like_radians(value):
-        log.warning("the run's contact angle %g looks like radians, but is in degrees", value)
-        return f"{value!r} deg"
-    return value
 
 
 def _origins(text: str, folder: Path) -> dict[str, str]:
@@ -240,10 +223,15 @@ def _flatten(tables: dict[str, Any]) -> Iterator[tuple[str, Any]]:
             yield name, content
         elif name in TABLES:
             yield from ((f"{name}.{leaf}", value) for leaf, value in content.items())
+        elif f"{name}.N" in TABLES:
+            for label, entries in content.items():
+                if not (entries and isinstance(entries, dict)):
+                    raise InputError(f"{name} takes keys under a label, as in [{name}.1]")
+                yield from ((f"{name}.{label}.{leaf}", value) for leaf, value in entries.items())
         else:
-            close = difflib.get_close_matches(name.lower(), TABLES, 1)
+            close = difflib.get_close_matches(name[:LONGEST].lower(), TABLES, 1)
             remedy = f"did you mean [{close[0]}]?" if close else f"use {', '.join(TABLES)}"
-            raise InputError(f"unknown table [{name}]; {remedy}")
+            raise InputError(f"unknown table [{name[:LONGEST]}]; {remedy}")
 
 
 def _suggest_key(name: str) -> str:
@@ -251,13 +239,18 @@ def _suggest_key(name: str) -> str:
     if name in TABLES:
         return f"{name} is a table, so write [{name}] with its keys below, or --set {name}.KEY=..."
     parent, _, leaf = name.lower().rpartition(".")
-    siblings = {key.leaf: key.name for key in KEYS.values() if key.table == parent}
+    labelled = f"{parent.partition('.')[0]}.N"
+    if labelled in TABLES and f"{labelled}.{leaf}" in KEYS and leaf in name:
+        return f"it goes under a label that is a whole number, as in {labelled[:-1]}1.{leaf}"
+    siblings = {
+        k.leaf: f"{parent}.{k.leaf}" for k in KEYS.values() if k.table in (parent, labelled)
+    }
     close = [key.name for key in KEYS.values() if key.leaf == leaf]
     close = [siblings[leaf]] if leaf in siblings else close
     close = close or [siblings[like] for like in difflib.get_close_matches(leaf, siblings, 1)]
     close = close or difflib.get_close_matches(name.lower(), KEYS, 1, cutoff=0.8)
     if close:
         return f"did you mean {' or '.join(close)}?"
-    if parent in TABLES:
+    if parent and siblings:
         return f"[{parent}] takes {', '.join(siblings)}"
     return f"keys belong to the tables {', '.join(TABLES)}"

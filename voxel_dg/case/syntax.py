@@ -1,35 +1,33 @@
 """TOML as editors save it, and values written as TOML."""
 
-import codecs
-import json
-import logging
 import re
 import tomllib
+from itertools import accumulate
 from pathlib import Path
 from typing import Any
 
-from voxel_dg.base.errors import InputError
+import tomlkit
 
-log = logging.getLogger("voxel_dg")
+from meshing.encodings import decode_text
+from voxel_dg.base.errors import InputError
+from voxel_dg.case.schema import KEYS
 
 LARGEST_CASE = 2**20  # bytes
+_DEEPEST = 16  # brackets within brackets, or parts of a dotted key; no key needs more than four
+_TOO_DEEP = f"nests lists or tables over {_DEEPEST} deep, which no key takes; remove the extra ones"
 
-# UTF-32 comes first: its little-endian mark begins with that of UTF-16.
-_MARKS = (
-    ((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE), "utf-32"),
-    ((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE), "utf-16"),
-    ((codecs.BOM_UTF8,), "utf-8-sig"),
-)
 # What word processors and web pages put in place of quotes, spaces and minus signs.
 _PLAIN = str.maketrans("“”„‘’\u00a0\u202f\u2212", '"""\'\'  -', "\u200b\ufeff\x1a")
 # A path in double quotes, where TOML would take the \t and \n of "C:\temp\new" for escapes.
-_QUOTED_PATH = re.compile(r'(\b(?:path|file|mask)\s*=\s*)"([^"\n]*)"(?=[ \t]*(?:[#,}]|$))', re.M)
+_PATH_KEYS = "|".join(key.leaf for key in KEYS.values() if key.kind.names_file("a.tif"))
+_QUOTED_PATH = re.compile(rf'(\b(?:{_PATH_KEYS})\s*=\s*)"([^"\n]*)"(?=[ \t]*(?:[#,}}]|$))', re.M)
 _ESCAPED = re.compile(r"(?:[^\\]|\\\\|\\u[0-9A-Fa-f]{4}|\\U000[0-9A-Fa-f]{5})*")
 # In [0,5, 1,5] the commas that part the items are those with a space.
 _COMMA_LIST = re.compile(
     r"^[^#\n]*\btimes\s*=\s*(\[\s*(?:\d+(?:,\d+)?,\s+)+\d+(?:,\d+)?\s*\])", re.M
 )
-_CONTROLS = {r"\b": 8, r"\t": 9, r"\n": 10, r"\f": 12, r"\r": 13, r"\"": 34}
+_CONTROLS = {r"\b": 8, r"\t": 9, r"\n": 10, r"\f": 12, r"\r": 13, r"\e": 27, r"\"": 34}
+_STRING_OR_COMMENT = re.compile(r""""(?:[^"\\\n]|\\.)*"?|'[^'\n]*'?|#.*""")
 _HINTS = (
     (r'".*\\', "put text with a \\ in single quotes"),
     (r"=\s*(True|TRUE|False|FALSE)\b", "write true and false in lower case"),
@@ -58,12 +56,13 @@ def read_text(path: Path) -> str:
         raise InputError(f"cannot read the case file {path}: {error.strerror}") from None
     if len(data) > LARGEST_CASE:
         raise InputError(f"{path} is over 1 MB, so it is no case file; `voxel-dg init` writes one")
-    return _decode(data, path)
+    return decode_text(data)
 
 
 def parse_toml(text: str, source: str) -> dict[str, Any]:
     """The tables of a TOML text. An error names `source`, shows the line and suggests a fix."""
     text = re.sub(r"\r+\n?", "\n", text)
+    _refuse_nesting(text, source)
     if (numbers := _COMMA_LIST.search(text)) and re.search(r"\d,\d", numbers[1]):
         raise InputError(f"{source}: {numbers[1]} seems to have a decimal comma; write a point")
     try:
@@ -73,19 +72,15 @@ def parse_toml(text: str, source: str) -> dict[str, Any]:
             return tomllib.loads(_QUOTED_PATH.sub(_windows_path, text.translate(_PLAIN)))
     except tomllib.TOMLDecodeError as error:
         raise InputError(f"{source} is not valid TOML: {_explain(error, text)}") from None
+    except RecursionError:  # brackets that a string of several lines hid from the count
+        raise InputError(f"{source} {_TOO_DEEP}") from None
+    except ValueError:
+        raise InputError(f"{source} has a number with thousands of digits; correct it") from None
 
 
 def toml_value(value: Any) -> str:
     """A value as TOML, on one line."""
-    if isinstance(value, dict):
-        entries = (f"{_toml_key(str(key))} = {toml_value(entry)}" for key, entry in value.items())
-        return "{ " + ", ".join(entries) + " }"
-    if isinstance(value, list):
-        return "[" + ", ".join(map(toml_value, value)) + "]"
-    if isinstance(value, str | bool):
-        text = json.dumps(value, ensure_ascii=False).replace("\x7f", r"\u007f")
-        return re.sub(r"\\.", _by_number, text)
-    return str(value)
+    return re.sub(r"\\.", _by_number, _inline(value).as_string())
 
 
 def _windows_path(found: re.Match[str]) -> str:
@@ -99,21 +94,24 @@ def _by_number(escape: re.Match[str]) -> str:
     return rf"\u{_CONTROLS[escape[0]]:04x}" if escape[0] in _CONTROLS else escape[0]
 
 
-def _toml_key(key: str) -> str:
-    return key if re.fullmatch(r"[A-Za-z0-9_-]+", key) else toml_value(key)
+def _inline(value: Any) -> Any:
+    if isinstance(value, dict):
+        entries = tomlkit.inline_table()
+        entries.update({str(name): _inline(entry) for name, entry in value.items()})
+        return entries
+    if isinstance(value, list | tuple):
+        items = tomlkit.array()
+        items.extend(map(_inline, value))
+        return items
+    return tomlkit.item(value)
 
 
-def _decode(data: bytes, path: Path) -> str:
-    encoding = next((name for marks, name in _MARKS if data.startswith(marks)), "utf-8")
-    if encoding == "utf-8" and 0 in data[:2]:  # UTF-16 with no mark
-        encoding = "utf-16-be" if data[0] == 0 else "utf-16-le"
-    try:
-        return data.decode(encoding)
-    except UnicodeDecodeError:
-        if encoding != "utf-8" or b"\0" in data:
-            raise InputError(f"{path} is not readable text; save it as UTF-8") from None
-    log.warning("%s is not UTF-8; it was read as Western European (Windows-1252)", path)
-    return data.decode("cp1252", errors="replace")
+def _refuse_nesting(text: str, source: str) -> None:
+    """The parser recurses into brackets, and takes quadratic time for a dotted key."""
+    bare = _STRING_OR_COMMENT.sub("", text)
+    depths = accumulate(1 if mark in "[{" else -1 for mark in re.findall(r"[][{}]", bare))
+    if max(depths, default=0) > _DEEPEST or re.search(rf"(?:\.[^.=,\n]*+){{{_DEEPEST}}}", bare):
+        raise InputError(f"{source} {_TOO_DEEP}")
 
 
 def _explain(error: tomllib.TOMLDecodeError, text: str) -> str:

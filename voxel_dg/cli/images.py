@@ -58,7 +58,7 @@ def info(arguments: Namespace) -> None:
 
 def init(arguments: Namespace) -> None:
     """Print a commented case file."""
-    case = _case(arguments, refine_method="smooth")
+    case = _case(arguments)
     say_image(case.image)
     for warning in _find_flow_path(case):
         log.warning(warning)
@@ -71,9 +71,9 @@ def init(arguments: Namespace) -> None:
     print(case_text(values, commented=True, hints=hints), end="", flush=True)
 
 
-def _case(arguments: Namespace, **usual: Any) -> Case:
+def _case(arguments: Namespace) -> Case:
     """The image is spread over the ranks, unless MPI is not installed."""
-    values = read_case(arguments.source, overrides(arguments), **usual)
+    values = read_case(arguments.source, overrides(arguments), flood=False)
     return Case(values, parallel.world() if find_spec("mpi4py") else None)
 
 
@@ -113,7 +113,7 @@ def _without_flow(values: Values) -> Values:
     return {
         name: value
         for name, value in values.items()
-        if KEYS[name].table != "flow" and name != "time.pore_volumes"
+        if not name.startswith("flow.") and name != "time.pore_volumes"
     }
 
 

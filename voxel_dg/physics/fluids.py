@@ -1,25 +1,23 @@
 """Two real fluids, and the scales that make their flow dimensionless."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
-from voxel_dg.base.checks import number, positive
 from voxel_dg.base.errors import InputError
-from voxel_dg.base.quantities import Quantity, format_si, positive_si, to_si
+from voxel_dg.base.keys import checked
+from voxel_dg.base.quantities import PHASES, Quantity, format_si, stated
 from voxel_dg.physics.data import Data
 from voxel_dg.physics.velocity import StokesFlow
 
 #: In voxels.
 DIFFUSION_LENGTH = 0.5
-PHASES = ("injected", "resident")
 #: The energy of a flat thin interface, for each unit of area and with lengths in voxels.
 THIN_TENSION = 1.5
 STANDARD_GRAVITY = 9.80665  # m/s²
-DIRECTIONS = ("-x", "+x", "-y", "+y", "-z", "+z")
 _HIGHEST_TENSION, _HIGHEST_VISCOSITY = 3.0, 1e5  # that anyone means, in SI units
 
 
@@ -51,23 +49,14 @@ class Fluids:
     gravity: str | Sequence[float] | None = None
 
     def __post_init__(self) -> None:
-        tension = to_si("fluids.tension", self.tension, "tension")
-        if tension < 0:
-            raise InputError(f"fluids.tension must be at least 0, not {self.tension!r}")
-        object.__setattr__(self, "tension", tension)
-        object.__setattr__(self, "viscosity", _of_each("viscosity", self.viscosity))
-        if self.diffusion_length is not None:
-            length = positive("fluids.diffusion_length", self.diffusion_length)
-            object.__setattr__(self, "diffusion_length", length)
-        if self.density is not None:
-            object.__setattr__(self, "density", _of_each("density", self.density))
-        if self.gravity is not None:
-            object.__setattr__(self, "gravity", _checked_gravity(self.gravity))
-            if self.density is None:
-                raise InputError(
-                    "fluids.gravity needs fluids.density: give it, as in "
-                    '{ injected = "1000 kg/m^3", resident = "800 kg/m^3" }'
-                )
+        for name, value in list(vars(self).items()):
+            if value is not None or name in ("tension", "viscosity"):
+                object.__setattr__(self, name, checked(f"fluids.{name}", stated(value)))
+        if self.gravity is not None and self.density is None:
+            raise InputError(
+                "fluids.gravity needs fluids.density: give it, as in "
+                '{ injected = "1000 kg/m^3", resident = "800 kg/m^3" }'
+            )
 
     @property
     def acceleration(self) -> tuple[float, ...]:
@@ -195,26 +184,3 @@ def _in_range(what: str, value: float) -> float:
     if not 1e-30 < value < 1e30:
         raise InputError(f"these fluids give a {what} of {value:g}: check their values and units")
     return value
-
-
-def _of_each(dimension: str, value: Any) -> dict[str, float]:
-    name = f"fluids.{dimension}"
-    if not isinstance(value, Mapping):
-        return dict.fromkeys(PHASES, positive_si(name, value, dimension))
-    if set(value) != set(PHASES):
-        raise InputError(
-            f"{name} must be one value, or one each for injected and resident, "
-            f"but it has {', '.join(map(str, value)) or 'none'}"
-        )
-    return {p: positive_si(f"{name}.{p}", value[p], dimension) for p in PHASES}
-
-
-def _checked_gravity(gravity: Any) -> str | tuple[float, ...]:
-    if isinstance(gravity, str) and gravity in DIRECTIONS:
-        return gravity
-    if isinstance(gravity, list | tuple | np.ndarray) and len(gravity) == 3:
-        return tuple(number("each part of fluids.gravity", part) for part in gravity)
-    raise InputError(
-        'fluids.gravity must be the direction in which it pulls, with its sign, such as "-z", '
-        f"or three numbers (x, y, z) in m/s², not {gravity!r}"
-    )
