@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import copy
 import io
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from functools import cached_property, partial
 from typing import Any, NamedTuple
 
@@ -21,7 +21,7 @@ from meshing.refine import check_refinement, smooth_labels, split_slabs
 from meshing.sample import Mask, Scan, find_sample, unless_all
 from meshing.slabs import Slabs, flat_axis
 from meshing.threshold import level_of, parse_threshold, segment
-from meshing.units import Length, format_length, parse_length
+from meshing.units import Length, Stated, format_length, parse_length
 
 # Random packs of grains stay below this porosity, and rocks far below it.
 _INVERTED_POROSITY = 0.6
@@ -96,6 +96,25 @@ class Image:
         default = int(self._labels.local.dtype == bool)
         self.pore_labels = labelling.parse_labels(default if pore is None else pore)
         self._require_pore_labels(values)
+
+    @classmethod
+    def stored(
+        cls,
+        labels: ArrayLike | Slabs,
+        pore: PoreLabels,
+        voxel_size: float | None,
+        sample: Mask | Slabs | None = None,
+        warnings: Iterable[str] = (),
+    ) -> Image:
+        """An image as a run's folder keeps it, with the `warnings` that it had when it was read.
+
+        Example:
+            >>> meshing.Image.stored([[0, 1]], 0, 5e-6, warnings=["a doubt"]).warnings()
+            ['a doubt']
+        """
+        image = cls(labels, pore, voxel_size and Stated(voxel_size), mask=sample)
+        image._remarks = list(warnings)
+        return image
 
     @property
     def labels(self) -> np.ndarray:
@@ -253,7 +272,9 @@ class Image:
         }
 
     def warnings(self) -> list[str]:
-        """Signs that the image was not read as its owner meant, one line each.
+        """Signs that the image was not read as its owner meant, one sentence each.
+
+        They stay with the image when it is cropped, refined or stored.
 
         Example:
             >>> meshing.Image(np.eye(10)).warnings()[0][:25]
@@ -276,7 +297,7 @@ class Image:
                 f"the voxels are {format_length(self.voxel_size)} wide; a number without a unit "
                 "is in metres, so give the unit, as in --voxel-size 5.345um"
             )
-        return found
+        return list(dict.fromkeys(found))
 
     def __repr__(self) -> str:
         size = f" of {format_length(self.voxel_size)}" if self.voxel_size else ""
