@@ -37,6 +37,12 @@ def test_a_state_that_is_not_c_is_refused(state):
         vd.steady_state(np.ones((4, 4), bool), state)
 
 
+@pytest.mark.parametrize("values", [(0.1, 0.9), (0.6, 0.9), (-1e-6, 1), (0, 0), (10, 90), (1, 2)])
+def test_a_saturation_field_is_not_taken_for_all_oil(values):
+    with pytest.raises(vd.InputError, match="boolean array"):
+        vd.steady_state(np.ones((4, 4), bool), np.where(np.eye(4), *values))
+
+
 def test_a_case_starts_from_a_state_of_scal(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     pore = np.zeros((10, 24), bool)

@@ -15,6 +15,8 @@ from voxel_dg.physics.model import CahnHilliard
 from voxel_dg.physics.velocity import StokesFlow
 from voxel_dg.stokes.darcy import permeability
 
+_NEAR_RESIDENT = -0.5  # a field of c that holds both fluids falls below this somewhere
+
 
 @dataclass(frozen=True)
 class SteadyState:
@@ -73,7 +75,7 @@ def steady_state(
     single = permeability(image, axis, sides=sides, comm=comm).permeability_voxel2
     model = CahnHilliard(
         Image(image.pore, voxel_size=1e-6),  # no result depends on the size or the tension
-        fluids=Fluids(1.0, {"injected": 1.0, "resident": ratio}),
+        fluids=Fluids("30 mN/m", {"injected": "1 mPa s", "resident": f"{ratio!r} mPa s"}),
         interface="thin",
         flow=StokesFlow(axis, 0, sides=sides, pressure_drop=0.0),
         comm=comm,
@@ -95,10 +97,15 @@ def _checked(state: ArrayLike, cells: NDArray[np.bool_]) -> NDArray:
         )
     c = (np.where(c, 1, -1) if c.dtype == bool else c).reshape(cells.shape)
     values = c[cells]
-    if not (abs(values) <= 1).all() or (values.min() == 0 and not (values % 1).any()):
+    if not (abs(values) <= 1).all():
         raise InputError(
             "the state must be c, from -1 to +1 in all pores that join both ends: "
             "for a segmented scan, give a boolean array such as `labels == 1`"
+        )
+    if _NEAR_RESIDENT < values.min() < 1:
+        raise InputError(
+            f"the state runs from {values.min():g} to {values.max():g}, as a saturation does, but "
+            "the fluids are c = -1 and +1: give a boolean array such as `saturation > 0.5`"
         )
     # A cell's lesser fluid would be carried along and have to diffuse back, which acts as a drag.
     return np.where(c > 0, np.int8(1), np.int8(-1))
