@@ -1,17 +1,18 @@
 """Drain one crop with LBPM's colour model and with voxel-dg, on one core each, and compare the
-processor time to the same saturation and the fluid patterns. Needs Linux, CMake and a compiler.
+processor time to the same saturation and the fluid patterns. Needs Linux, and LBPM's
+`lbpm_color_simulator`, built for the CPU as its own guide describes.
 """
 
 import argparse
 import math
+import os
 from collections.abc import Callable
 from datetime import date
-from functools import cache
 from pathlib import Path
 
 from benchmarks.__main__ import markdown
 from benchmarks.common import rock, rock_name
-from benchmarks.lbpm import build, colour, comparison, ours, trials
+from benchmarks.lbpm import colour, comparison, ours, trials
 from benchmarks.lbpm.colour import GUIDE, Lattice
 from benchmarks.lbpm.drainage import ANGLE, Drainage, Record
 from benchmarks.lbpm.runs import LADDER, Run, Runner
@@ -42,7 +43,7 @@ def arguments() -> argparse.ArgumentParser:
         formatter_class=argparse.ArgumentDefaultsHelpFormatter,
     )
     add = parser.add_argument
-    add("--source", type=Path, help="a checkout of https://github.com/OPM/LBPM")
+    add("--simulator", type=Path, help="lbpm_color_simulator, from https://github.com/OPM/LBPM")
     add("--image", type=Path, help="a sandstone; without one, a generated pack")
     add("--edge", type=between(0, kind=int), default=64, help="of the crop, in voxels")
     add("--capillary", type=between(0), nargs="+", default=[1e-3, 1e-4, 1e-5], help="each Ca")
@@ -50,7 +51,7 @@ def arguments() -> argparse.ArgumentParser:
     add("--patience", type=between(0), default=1800, help="seconds, after which LBPM is stopped")
     add("--alpha", type=between(0), help="LBPM's tension / 6, instead of the fastest that holds")
     add("--tau", type=between(0.5), help=f"its relaxation time; its guide has {GUIDE}")
-    add("--work", type=Path, default=cache_folder() / "lbpm", help="keeps the build and the runs")
+    add("--work", type=Path, default=cache_folder() / "lbpm", help="keeps the runs")
     add("--reuse", action="store_true", help="take LBPM's runs from --work, where it has them")
     only = parser.add_mutually_exclusive_group().add_argument
     only("--lbpm-only", action="store_true", help="run LBPM alone, for a later --reuse")
@@ -58,13 +59,14 @@ def arguments() -> argparse.ArgumentParser:
     return parser
 
 
-def built(options: argparse.Namespace) -> Path:
-    if options.source is None:
+def program(options: argparse.Namespace) -> Path:
+    """The simulator, by a path that holds in any working folder."""
+    path = options.simulator
+    if path is None:
         raise Skipped
-    folder = options.work.resolve() / "build"
-    if not folder.exists():
-        print(f"Building LBPM in {folder}, which takes some minutes", flush=True)
-    return build.simulator(options.source, folder)
+    if not (path.is_file() and os.access(path, os.X_OK)):
+        raise InputError(f"{path} is not a program: give the path of lbpm_color_simulator")
+    return path.resolve()
 
 
 def tell(code: str, drainage: Drainage, record: Record, more: str = "") -> None:
@@ -102,7 +104,7 @@ def compare(options: argparse.Namespace, runs: list[Run]) -> None:
 
 
 def try_settings(options: argparse.Namespace, drainage: Drainage, ladder: list[Lattice]) -> None:
-    simulator, folder = built(options), options.work / "trial"
+    simulator, folder = program(options), options.work / "trial"
     print(markdown(trials.trials(simulator, folder, drainage)))
     for lattice in ladder:
         ratio = trials.slit_pressure(simulator, folder, lattice)
@@ -110,7 +112,7 @@ def try_settings(options: argparse.Namespace, drainage: Drainage, ladder: list[L
 
 
 def benchmark(options: argparse.Namespace) -> None:
-    if options.source is None and not options.reuse:
+    if options.simulator is None and not options.reuse:
         raise Skipped
     pore = rock(options.image, options.edge).pore
     rates = sorted(set(options.capillary), reverse=True)
@@ -121,8 +123,7 @@ def benchmark(options: argparse.Namespace) -> None:
     if options.trials:
         try_settings(options, drainages[0], ladder)
         return
-    simulator = cache(lambda: built(options))
-    runner = Runner(simulator, options.work, ladder, options.patience, options.reuse)
+    runner = Runner(lambda: program(options), options.work, ladder, options.patience, options.reuse)
     runs = [tell_lbpm(run) for run in runner.runs(drainages)]
     if not options.lbpm_only:
         compare(options, runs)
@@ -133,7 +134,7 @@ def main(words: list[str] | None = None) -> None:
     try:
         benchmark(parser.parse_args(words))
     except Skipped:
-        print("lbpm: skipped, as LBPM must run and no --source names its source tree; see --help")
+        print("lbpm: skipped, as LBPM must run and no --simulator names it; see --help")
     except (InputError, colour.Failed) as error:
         parser.exit(2 if isinstance(error, InputError) else 1, f"lbpm: {error}\n")
 

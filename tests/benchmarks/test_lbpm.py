@@ -8,7 +8,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from benchmarks.lbpm import build, colour, comparison, ours
+from benchmarks.lbpm import colour, comparison, ours
 from benchmarks.lbpm.__main__ import main
 from benchmarks.lbpm.drainage import Drainage, Record
 from benchmarks.lbpm.runs import Runner
@@ -113,9 +113,8 @@ def test_a_saturation_out_of_reach_is_lowered_and_not_extrapolated():
     assert (row["saturation"], row["LBPM, s"], row["ours, s"]) == ("0.30", "60.0", "10.0")
 
 
-def test_only_the_same_run_is_reused_and_the_output_says_so(piston, tmp_path, monkeypatch, capsys):
+def test_only_the_same_run_is_reused_and_the_output_says_so(piston, tmp_path, capsys):
     np.save(image := tmp_path / "duct.npy", np.ones((6, 6, 6), bool))
-    monkeypatch.setattr(build, "simulator", lambda source, folder: piston())
     words = ["--image", str(image), "--work", str(tmp_path), "--edge", "6", "--lbpm-only"]
 
     def output(*more):
@@ -123,7 +122,7 @@ def test_only_the_same_run_is_reused_and_the_output_says_so(piston, tmp_path, mo
         return capsys.readouterr().out
 
     assert "skipped" in output() and "skipped" in output("--reuse")
-    assert "reused" not in output("--source", ".")
+    assert "reused" not in output("--simulator", str(piston()))
     assert "reused from" in output("--reuse")
     for other in ("--edge=5", "--tau=0.9", "--saturation=0.3", "--capillary=1e-4"):
         assert "skipped" in output("--reuse", other)
@@ -131,8 +130,8 @@ def test_only_the_same_run_is_reused_and_the_output_says_so(piston, tmp_path, mo
 
 def test_a_folder_that_is_not_lbpm_is_refused(tmp_path, capsys):
     with pytest.raises(SystemExit, match="2"):
-        main(["--source", str(tmp_path), "--work", str(tmp_path), "--edge", "32"])
-    assert "top of LBPM's source tree" in capsys.readouterr().err
+        main(["--simulator", str(tmp_path), "--work", str(tmp_path), "--edge", "32"])
+    assert "is not a program" in capsys.readouterr().err
 
 
 def test_our_side_fills_a_duct_from_its_inlet():
