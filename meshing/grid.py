@@ -6,6 +6,7 @@ from mpi4py import MPI
 import numpy as np
 from numpy.typing import DTypeLike, NDArray
 
+from meshing.components import graph_components
 from meshing.halo import Halo
 from meshing.partition import Partition
 from meshing.slabs import Slabs, Voxels, as_slabs
@@ -112,17 +113,29 @@ class VoxelGrid:
     @cached_property
     def pores(self) -> tuple[int, NDArray[np.int32]]:
         """The number of connected pores on all ranks, and the pore of each owned cell."""
-        labels, count, seams = self.zeros(dtype=np.int32), 0, [self.seams]
+        return self.components(np.ones(self.size, bool))
+
+    def components(self, chosen: NDArray[np.bool_]) -> tuple[int, NDArray[np.int32]]:
+        """The number of components that some owned cells form on all ranks, and that of each.
+
+        A cell that is not chosen gets -1. Collective.
+        """
+        labels = np.full(self.void + 1, -1, np.int32)
+        count = 0
+        seams = [self.seams]
         for start in range(0, self.size, _CHUNK):
-            upper = self.neighbours[start : start + _CHUNK, 1::2]
-            stop = start + len(upper)
-            found, labels[start:stop] = _pieces_of_rows(upper, start)
-            labels[start:stop] += count
+            rows = start + np.flatnonzero(chosen[start : start + _CHUNK])
+            stop = min(start + _CHUNK, self.size)
+            labels[rows] = np.arange(len(rows))
+            upper = self.neighbours[rows, 1::2]
+            cells, axes = np.nonzero((upper < stop) & (labels[upper] >= 0))
+            found, numbers = graph_components(len(rows), cells, labels[upper[cells, axes]])
+            labels[rows] = count + numbers
             count += found
             cells, axes = np.nonzero((upper >= stop) & (upper < self.size))
-            seams.append(np.array([start + cells, upper[cells, axes]]))
+            seams.append(np.array([rows[cells], upper[cells, axes]]))
         count, merged = self.join_pieces(count, labels, np.hstack(seams))
-        return count, merged[labels[: self.size]]
+        return count, np.append(merged, np.int32(-1))[labels[: self.size]]
 
     def join_pieces(
         self, count: int, labels: NDArray[np.int32], seams: NDArray
@@ -140,7 +153,7 @@ class VoxelGrid:
         owners = np.append(self.comm.rank, self.ghost_owners)
         first, second = labels[seams] + firsts[owners[np.maximum(seams - self.size + 1, 0)]]
         links = np.concatenate(self.comm.allgather(np.unique(first << 32 | second)))
-        bodies, merged = connected_pieces(firsts[-1], *np.divmod(links, 1 << 32))
+        bodies, merged = graph_components(firsts[-1], *np.divmod(links, 1 << 32))
         return bodies, merged[firsts[self.comm.rank] :][:count]
 
     def sum_by_pore(self, values: NDArray, cells: NDArray | slice = slice(None)) -> NDArray:
@@ -205,18 +218,6 @@ class _Planes:
         return np.concatenate(strangers)
 
 
-def _pieces_of_rows(upper: NDArray, start: int) -> tuple[int, NDArray[np.int32]]:
-    """The components of consecutive cells, from their three later neighbours."""
-    from scipy.sparse import csr_array
-    from scipy.sparse.csgraph import connected_components
-
-    size = len(upper)
-    own = np.arange(size + 1, dtype=np.int32)
-    columns = np.where(upper < start + size, upper.view(np.int32) - start, own[:-1, None])
-    graph = csr_array((np.ones(3 * size), columns.ravel(), 3 * own), shape=(size, size))
-    return connected_components(graph, directed=False)
-
-
 def sweep_order(z: NDArray, y: NDArray, x: NDArray) -> NDArray[np.intp]:
     """The permutation that sorts voxels by plane, then by diagonal, then by x."""
     width, diagonal = int(x.max(initial=0)) + 1, x + y
@@ -224,16 +225,7 @@ def sweep_order(z: NDArray, y: NDArray, x: NDArray) -> NDArray[np.intp]:
     return np.argsort(key, kind="stable")
 
 
-def connected_pieces(size: int, first: NDArray, second: NDArray) -> tuple[int, NDArray[np.int32]]:
-    """The number of components of a graph given by its edges, and that of each node."""
-    from scipy.sparse import coo_array
-    from scipy.sparse.csgraph import connected_components
-
-    if size == 0:
-        return 0, np.zeros(0, np.int32)
-    nodes = (first.astype(np.int32), second.astype(np.int32))
-    graph = coo_array((np.ones(len(first), bool), nodes), shape=(size, size))
-    return connected_components(graph, directed=False)
+connected_pieces = graph_components
 
 
 class _Locator:

@@ -6,7 +6,6 @@ A reader parses a header and returns a `Volume`. No voxel is read until its `rea
 from __future__ import annotations
 
 import math
-import os
 import platform
 from collections import Counter
 from collections.abc import Callable, Iterator, Mapping, Sequence
@@ -20,6 +19,7 @@ import numpy as np
 from meshing.collective import gathered
 from meshing.crop import Window
 from meshing.errors import InputError
+from meshing.memory import memory_limit
 from meshing.slabs import share
 
 if TYPE_CHECKING:
@@ -163,16 +163,15 @@ def check_room(shape: Sequence[int], itemsize: int, comm: MPI.Comm | None = None
     voxels = math.prod(shape)
     if comm is not None and shape[0] >= comm.size:
         voxels = voxels // shape[0] * len(share(shape[0], comm))
-    installed = os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE")
-    ranks = gathered(comm, (platform.node(), installed, voxels))
-    needs: Counter[tuple[str, int]] = Counter()
+    ranks = gathered(comm, (platform.node(), memory_limit(), voxels))
+    needs: Counter[tuple[str, float]] = Counter()
     for name, memory, held in ranks:
         needs[name, memory] += held * (itemsize + 2)
     (_, memory), needed = max(needs.items(), key=lambda need: need[1] / need[0][1])
     if max(held for *_, held in ranks) > MOST_VOXELS_READ:
         excess = f"are above the limit of {MOST_VOXELS_READ:,} read at once"
     elif needed > memory:
-        excess = f"need {needed / 1e9:.1f} GB and this machine has {memory / 1e9:.1f} GB"
+        excess = f"need {needed / 1e9:.1f} GB and this machine or job has {memory / 1e9:.1f} GB"
     else:
         return
     raise InputError(f"{shape_text(shape)} voxels {excess}; read a part with --crop")

@@ -14,10 +14,10 @@ from meshing import (
     Image,
     InputError,
     add_buffers,
+    components,
     grain_pack,
     parse_length,
     percolates,
-    pores,
     read_image,
     spanning_pores,
 )
@@ -118,7 +118,7 @@ def test_an_image_shows_itself():
 
 
 def test_memory_is_a_small_multiple_of_the_image(monkeypatch):
-    monkeypatch.setattr(pores, "_SLAB_VOXELS", 2**20)
+    monkeypatch.setattr(components, "_SLAB_VOXELS", 2**20)
     labels = (
         (~grain_pack((64, 64, 64), 6).pore).astype(np.uint8).repeat(4, 0).repeat(4, 1).repeat(4, 2)
     )
@@ -135,7 +135,10 @@ def test_slabs_find_the_same_pores_as_one_labelling(shape, porosity, slab):
     pore = np.random.default_rng(slab).random(shape) < porosity
     clusters, _ = ndimage.label(pore)
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(pores, "_SLAB_VOXELS", slab)
+        patch.setattr(components, "_SLAB_VOXELS", slab)
+        found = components.Components(pore)
+        np.testing.assert_array_equal(found.labels(), clusters)
+        np.testing.assert_array_equal(found.sizes(), np.bincount(clusters.ravel()))
         for index, axis in enumerate("zyX"):
             both = np.intersect1d(clusters.take(0, index), clusters.take(-1, index))
             expected = pore & np.isin(clusters, both)

@@ -23,5 +23,10 @@ def test_neighbours_order_and_pores_that_span_chunks(shape, seed):
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr("meshing.grid._CHUNK", 11)
         count, pores = grid.pores
+        chosen = np.random.default_rng(seed + 1).random(shape) < 0.7
+        parts, numbers = grid.components(chosen[z, y, x])
+    labels, expected = ndimage.label(mask & chosen)
+    pairs = set(zip(numbers, labels[z, y, x], strict=True)) - {(-1, 0)}
+    assert parts == expected == len(pairs)
     labels, expected = ndimage.label(mask)
     assert count == expected == len(set(zip(pores, labels[z, y, x], strict=True)))
