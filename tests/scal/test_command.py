@@ -59,7 +59,7 @@ def test_a_case_file_needs_no_viscosity_and_may_hold_a_flood(tube, cli):
         ("--set scal.pressures=2kPa", "size of a voxel"),
         ("--set scal.pressures=-1,2", "cannot be negative"),
         ("--set scal.initial_oil=80", "scal.initial_oil"),
-        ("--set scal.initial_oil=0.9 --set scal.unresolved_water=0.2", "up to the 0.8"),
+        ("--set scal.total_porosity=0.7 --set scal.unresolved_water=0.2", "exclude each other"),
         ("--set scal.properties=density", "permeability"),
         ("--set fluids.tension=0", "above zero"),
         ("--set wetting.angle=135", "scal.receding_angle"),

@@ -18,7 +18,8 @@ _VOXEL_BYTES = 3.0  # the labels, the pores and the mask
 _STOKES_BYTES, _INERTIA_BYTES = 400.0, 4500.0  # for each cell, while the flow is solved
 _STOKES_SECONDS = 2.5e-6  # for each cell
 # For each cell of a special core analysis: its states, and the solves for each property.
-_EQUILIBRIUM_BYTES, _PROPERTY_BYTES = 85.0, {"permeability": 400.0, "resistivity": 220.0}
+_EQUILIBRIUM_BYTES = 85.0
+_PROPERTY_BYTES = {"permeability": 400.0, "resistivity": 220.0, "diffusivity": 220.0}
 _LEVEL_SECONDS = 2e-6
 # Fits for a cell with m modes, as factors of 1, m and m². Vectors grow with m, blocks with m².
 _PHASE_BYTES, _ADVECTION_BYTES = (400.0, 360.0, 4.0), (70.0, 150.0, 12.0)

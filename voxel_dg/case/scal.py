@@ -4,58 +4,73 @@ from __future__ import annotations
 
 import logging
 from pathlib import Path
-from typing import Any
+from typing import Any, ClassVar, Self
 
+from voxel_dg.base.checks import Key
 from voxel_dg.base.errors import InputError
 from voxel_dg.base.parallel import world
 from voxel_dg.case.case import Case
 from voxel_dg.case.reading import given_values, require_image
-from voxel_dg.case.schema import KEYS, Values, table
+from voxel_dg.case.schema import KEYS, Values, labelled_tables, table
 from voxel_dg.case.writing import case_text
+from voxel_dg.laboratory.scal import options
 
 log = logging.getLogger("voxel_dg")
 
-_OTHER_KEYS = ("format_version", "fluids.tension", "flow.axis", "flow.sides")
-_DEFAULTS = {
-    name: KEYS[name].example if KEYS[name].default is None else KEYS[name].default
-    for name in (
-        *(*_OTHER_KEYS, "image.refine", "image.refine_method", "scal.receding_angle"),
-        *("scal.unresolved_water", "scal.cycles", "scal.properties"),
-    )
-}
-_ANGLES = "scal.receding_angle and scal.advancing_angle, which are through water"
+_GENERAL = ("format_version", "image.refine", "image.refine_method")
 
 
 class ScalCase(Case):
     """The image of a case, and the arguments of `scal`."""
 
+    _OPTIONS: ClassVar[dict[str, Key]] = options.SCAL
+    _COMMAND, _EXPERIMENT = "scal", "a special core analysis"
+    _ANGLES = "scal.receding_angle and scal.advancing_angle, which are through water"
+
     @classmethod
-    def read(cls, source: str | Path, overrides: Values) -> ScalCase:
-        """From an image or a case file. A file may hold the keys of a flood too."""
-        if unused := [name for name in overrides if not _applies(name)]:
-            angle = KEYS[unused[0]].table == "wetting"
-            remedy = f"set {_ANGLES}" if angle else "leave it out; see voxel-dg scal --help"
-            raise InputError(f"{unused[0]} has no effect on a special core analysis; {remedy}")
-        values = given_values(source, overrides, refine_method="smooth")
+    def read(cls, source: str | Path, overrides: Values) -> Self:
+        """From an image or a case file. A file may hold the keys of other commands too."""
+        if unused := [name for name in overrides if not cls._applies(name)]:
+            remedy = f"leave it out; see voxel-dg {cls._COMMAND} --help"
+            if unused[0].startswith("wetting."):
+                remedy = f"set {cls._ANGLES}"
+            raise InputError(f"{unused[0]} has no effect on {cls._EXPERIMENT}; {remedy}")
+        values = given_values(source, overrides)
         require_image(values)
         wetting = table(values, "wetting")
         if wetting.keys() & {"angles", "file"} or wetting.get("angle", 90) != 90:
-            log.warning("[wetting] is for floods; this analysis takes %s", _ANGLES)
-        used = {name: value for name, value in values.items() if _applies(name)}
-        return cls(_DEFAULTS | used, world())
+            log.warning("[wetting] is for floods; this analysis takes %s", cls._ANGLES)
+        keys = (*(KEYS[name] for name in _GENERAL), *cls._OPTIONS.values())
+        defaults = {key.name: key.default for key in keys if key.default is not None}
+        if "scal.legs" in values:
+            defaults.pop("scal.cycles", None)
+        used = {name: value for name, value in values.items() if cls._applies(name)}
+        return cls(defaults | used, world())
 
     def arguments(self) -> dict[str, Any]:
-        """For `scal`, beside the image and the folder."""
-        others = {KEYS[name].leaf: self.values[name] for name in _OTHER_KEYS[1:]}
-        return others | table(self.values, "scal")
+        """For the Python function, beside the image and the folder."""
+        given = {name: self.values.get(key.name) for name, key in self._OPTIONS.items()}
+        return given | {"microporous": labelled_tables(self.values, "microporous")}
 
     def text(self, folder: Path) -> str:
         """The case with its defaults filled in, for this run's folder."""
-        from voxel_dg.laboratory.scal.plan import default_advancing
+        return case_text(self.image_values() | self._filled(), folder)
 
-        usual = {"scal.advancing_angle": default_advancing(self.values["scal.receding_angle"])}
-        return case_text(self.image_values() | usual | self.values, folder)
+    def _filled(self) -> Values:
+        """With the angles that the analysis comes to use."""
+        from voxel_dg.laboratory.scal.plan import Plan
 
+        given = self.arguments()
+        del given["microporous"]
+        angles = Plan.checked(self.image, given).angles
+        found: Values = {"scal.receding_angle": angles.receding}
+        if "scal.measured_angles" not in self.values:
+            found["scal.advancing_angle"] = angles.advancing
+        if angles.through == options.WETTING:
+            return found | self.values
+        return self.values | found | {"scal.angles_through": angles.through}
 
-def _applies(name: str) -> bool:
-    return KEYS[name].table in ("image", "scal") or name in _OTHER_KEYS
+    @classmethod
+    def _applies(cls, name: str) -> bool:
+        own = [key.name for key in cls._OPTIONS.values()]
+        return name in (*own, *_GENERAL) or name.startswith(("image.", "microporous."))

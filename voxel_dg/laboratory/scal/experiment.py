@@ -51,9 +51,10 @@ def new_record(sample: Sample, plan: Plan, run: str, doubts: list[str]) -> Recor
         narrow_share=sample.narrow_share(),
         cosine=sample.mean_cosine,
         porosity=plug.image.porosity,
-        total_porosity=plug.image.porosity / (1 - plan.unresolved_water),
-        unresolved_water=plan.unresolved_water,
+        total_porosity=plug.image.porosity / (1 - (plan.unresolved_water or 0)),
+        unresolved_water=plan.unresolved_water or 0,
         voxel_size=plug.image.voxel_size,
+        names=plan.fluids,
         doubts=doubts,
     )
     return Record(facts)
@@ -231,7 +232,12 @@ class Experiment:
     def _write(self, run: dict[str, Any]) -> None:
         scal_files.save(self._record, self._folder)
         curve = as_curve(self._record, self._folder.path)
-        found = findings(curve, self._plan, self._plug.image, with_fits=run["status"] != "running")
+        found = findings(
+            curve,
+            replace(self._plan, cycles=2, initial_oil=None),
+            self._plug.image,
+            with_fits=run["status"] != "running",
+        )
         found["warnings"] = self._record.facts.doubts + found["warnings"]
         if run["status"] == "finished" and (text := swof_text(curve)):
             write_text(self._folder.swof, text)

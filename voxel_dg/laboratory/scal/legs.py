@@ -49,7 +49,7 @@ def of_cycles(cycles: int, initial_oils: list[float], listed: tuple[float, ...])
     Drainage passes through each initial oil saturation. The cycles go on from the last of them,
     and each of the others is followed by one imbibition.
     """
-    waters = [1 - oil for oil in sorted(initial_oils)] or [None]
+    waters = [1 - oil for oil in sorted(set(initial_oils))] or [None]
     targets: list[Target] = []
     for water in waters:
         targets.append(Target(_last(targets), DRAINAGE, water, listed=listed))
@@ -60,6 +60,18 @@ def of_cycles(cycles: int, initial_oils: list[float], listed: tuple[float, ...])
             targets.append(Target(_last(targets), DRAINAGE, waters[-1], retraces=True))
     if cycles > 1:
         targets += [Target(origin, IMBIBITION) for origin in range(len(waters) - 1)]
+    return targets
+
+
+def of_turns(turns: list[dict[str, float]], pressure_unit: float) -> list[Target]:
+    """From the option `legs`, whose pressures are divided by the unit."""
+    targets: list[Target] = []
+    for turn in turns:
+        if "pressure" in turn:
+            targets.append(Target(_last(targets), pressure=turn["pressure"] / pressure_unit))
+        else:
+            water = turn["water"] if "water" in turn else 1 - turn["oil"]
+            targets.append(Target(_last(targets), water=water))
     return targets
 
 

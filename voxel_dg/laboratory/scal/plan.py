@@ -3,188 +3,212 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Mapping
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, field
 from typing import Any
 
-import numpy as np
-
 from meshing.image import Image
-from meshing.pores import axis_index
-from voxel_dg.base.checks import choice, integer, number
+from voxel_dg.base.checks import listed
 from voxel_dg.base.errors import InputError
-from voxel_dg.base.quantities import Degrees, Quantity, has_unit, items, positive_si, to_degrees
-from voxel_dg.laboratory.protocol import listed_pressures
-from voxel_dg.laboratory.scal import legs
-from voxel_dg.physics.wetting import checked_angle
+from voxel_dg.base.quantities import Degrees, format_si, has_unit, items
+from voxel_dg.laboratory.scal import legs, options
+from voxel_dg.laboratory.scal.angles import OIL_WET, Angles, ByLabel
+from voxel_dg.laboratory.scal.options import (
+    NONWETTING,
+    PERMEABILITY,
+    PROPERTIES,
+    RESISTIVITY,
+    WETTING,
+)  # noqa: F401
+from voxel_dg.results.scal_record import Names
 
-PERMEABILITY, RESISTIVITY = PROPERTIES = ("permeability", "resistivity")
-#: By how many degrees the advancing angle exceeds the receding one, unless it is given.
-HYSTERESIS = 10.0
-_WETS = {-1: "water", 0: "neither fluid", 1: "oil"}
-
-type Angles = float | dict[int, float]
+_MOST_CYCLES = 3
+# Of each pair, an analysis takes one at most.
+_EXCLUSIVE = (
+    ("unresolved_water", "total_porosity"),
+    *(("legs", other) for other in ("cycles", "initial_oil", "pressures")),
+    *(("measured_angles", other) for other in ("advancing_angle", "oil_wet")),
+)
 
 
 @dataclass(frozen=True)
 class Plan:
-    """The arguments of `scal`, in SI units and degrees.
+    """The options of `scal`, in SI units and degrees, as settings.json stores them.
 
     Without a voxel size, the pressures are in tension / voxel.
+
+    Attributes:
+        media: The settings of each microporous label.
+        mercury: Whether this is a mercury injection.
+        rescaled: Whether the analysis was begun before walls had a skin. Its `unresolved_water`
+            then only rescales the saturations, and its `initial_oil` is the whole image's.
     """
 
     axis: str
     sides: str
     tension: float
-    receding_angle: Angles
-    advancing_angle: Angles
+    receding_angle: ByLabel
+    advancing_angle: ByLabel
     pressures: list[float] | None
-    initial_oil: float | None
-    unresolved_water: float
-    cycles: int
+    initial_oil: float | list[float] | None
+    unresolved_water: float | None
+    cycles: int | None
     properties: list[str]
+    names: dict[str, str] = field(default_factory=lambda: {WETTING: "water", NONWETTING: "oil"})
+    angles_through: str = WETTING
+    oil_wet: dict[str, Any] | None = None
+    angle_spread: float = 0.0
+    seed: int = 0
+    measured_angles: str | None = None
+    total_porosity: float | None = None
+    legs: list[dict[str, float]] | None = None
+    within_jumps: bool = False
+    media: dict[int, dict[str, Any]] = field(default_factory=dict)
+    mercury: bool = False
+    rescaled: bool = False
 
     @classmethod
-    def checked(cls, image: Image, **given: Any) -> Plan:
-        """From the arguments as a user gives them."""
-        receding = _angles("receding_angle", given["receding_angle"], image)
-        advancing = given["advancing_angle"]
-        advancing = default_advancing(receding) if advancing is None else advancing
-        plan = cls(
-            axis="xyz"[axis_index(given["axis"])],
-            sides=choice("sides", given["sides"], ("wall", "slip")),
-            tension=positive_si("fluids.tension", given["tension"], "tension"),
-            receding_angle=receding,
-            advancing_angle=_angles("advancing_angle", advancing, image),
-            pressures=_pressures(given["pressures"], image),
-            initial_oil=None
-            if (oil := given["initial_oil"]) is None
-            else number("initial_oil", oil),
-            unresolved_water=number("unresolved_water", given["unresolved_water"], least=0),
-            cycles=integer("cycles", given["cycles"]),
-            properties=_properties(given["properties"]),
-        )
-        plan._check_angles()
-        plan._check_ranges()
-        return plan
+    def checked(cls, image: Image, given: Mapping[str, Any]) -> Plan:
+        """From the options as a user gives them."""
+        pressures = given.get("pressures")
+        if pressures is not None:
+            pressures = items("pressures", pressures) if isinstance(pressures, str) else pressures
+            given = {**given, "pressures": listed(pressures)}
+        values = options.checked(options.SCAL, given)
+        _check_together(given)
+        _check_units(given, image)
+        names = _names(values["names"] or {})
+        angles = Angles.checked(values, names, image)
+        values |= {
+            "names": {WETTING: names.water, NONWETTING: names.oil},
+            "receding_angle": angles.receding,
+            "advancing_angle": angles.advancing,
+            "angles_through": angles.through,
+            "oil_wet": _oil_wet(values["oil_wet"], angles, names),
+            "pressures": _rising(values["pressures"]),
+            "cycles": None if values["legs"] else _cycles(values["cycles"]),
+            "properties": [name for name in PROPERTIES if name in values["properties"]],
+        }
+        _check_first_leg(values["legs"], names)
+        return cls(**values)
 
     @classmethod
     def stored(cls, settings: Mapping[str, Any]) -> Plan:
         """From `settings()` after a passage through JSON."""
-        angles = {
-            name: {int(label): Degrees(angle) for label, angle in value.items()}
-            for name, value in settings.items()
-            if isinstance(value, dict)
-        }
-        return cls(**{**settings, **angles})
+        values = {"rescaled": True, **settings}
+        for name in ("receding_angle", "advancing_angle"):
+            if isinstance(values[name], dict):
+                values[name] = {int(label): Degrees(a) for label, a in values[name].items()}
+        values["media"] = {int(label): m for label, m in values.get("media", {}).items()}
+        return cls(**values)
 
     def settings(self) -> dict[str, Any]:
         return asdict(self)
 
+    @property
+    def angles(self) -> Angles:
+        return Angles(self.receding_angle, self.advancing_angle, self.angles_through)
+
+    @property
+    def fluids(self) -> Names:
+        return Names(self.names[WETTING], self.names[NONWETTING])
+
     def targets(self, voxel_size: float | None) -> list[legs.Target]:
         """The experiment, with its pressures in tension / voxel."""
         unit = self.tension / voxel_size if voxel_size else 1.0
-        listed = tuple(pressure / unit for pressure in self.pressures or ())
-        return legs.of_cycles(self.cycles, [self.initial_oil] if self.initial_oil else [], listed)
+        if self.legs:
+            return legs.of_turns(self.legs, unit)
+        assert self.cycles is not None
+        pressures = tuple(pressure / unit for pressure in self.pressures or ())
+        initial_oils = [] if self.initial_oil is None else listed(self.initial_oil)
+        return legs.of_cycles(self.cycles, initial_oils, pressures)
 
-    def angle_pairs(self) -> dict[int | None, tuple[float, float]]:
-        """The receding and the advancing angle of each solid label, or with None of all."""
-        both = self.receding_angle, self.advancing_angle
-        named = {label for angles in both if isinstance(angles, dict) for label in angles}
-        labels: list[Any] = sorted(named) or [None]
-
-        def on(angles: Any, label: int | None) -> Any:
-            return angles.get(label) if isinstance(angles, dict) else angles
-
-        pairs = {label: (on(both[0], label), on(both[1], label)) for label in labels}
-        return {label: pair for label, pair in pairs.items() if None not in pair}
-
-    def wetting(self) -> str:
-        """The angles, and which fluid wets, in words."""
-        parts = []
-        for label, (receding, advancing) in self.angle_pairs().items():
-            first, later = (_WETS[int(np.sign(angle - 90))] for angle in (receding, advancing))
-            text = f"{receding:g} degrees receding"
-            text += (
-                f" and {advancing:g} advancing" * (self.cycles > 1) + f", so {first} wets the rock"
+    def describe(self) -> str:
+        """The fluids and the walls, in words."""
+        names = self.fluids
+        turns = (len(self.legs) if self.legs else self.cycles) != 1
+        own_angles = turns and self.measured_angles is None
+        parts = [f"Tension {format_si(self.tension, 'tension')}"]
+        parts.append(self.angles.describe(names, own_angles))
+        if turns and self.measured_angles:
+            parts.append(f"After drainage they are those measured in {self.measured_angles}")
+        if turns and (turned := self.oil_wet):
+            where = {"random": "random patches"}.get(turned["pores"], f"{turned['pores']} pores")
+            parts.append(
+                f"Of the walls that {names.oil} has touched, {turned['fraction']:.0%} turn to "
+                f"{turned['angle']:g} degrees, in {where}"
             )
-            if later != first and self.cycles > 1:
-                text += f", and {later} the walls that oil has touched"
-            parts.append(text if label is None else f"on label {label}, {text}")
-        return f"Contact angles through water: {'; '.join(parts)}"
-
-    def _check_angles(self) -> None:
-        pairs = self.angle_pairs()
-        if (least := min(receding for receding, _ in pairs.values())) > 90:
-            raise InputError(
-                f"the receding angle is {least:g} degrees, so oil would enter by itself; these "
-                f"angles are through water, so give {180 - least:g} if it was through the oil, or "
-                "make the rock oil-wet after drainage with an advancing angle above 90"
-            )
-        for label, (receding, advancing) in pairs.items():
-            if advancing < receding:
-                where = "" if label is None else f" on label {label}"
-                raise InputError(
-                    f"the advancing angle{where} is {advancing:g} degrees, below the receding "
-                    f"angle of {receding:g}; raise it to that at least, or leave it out"
-                )
-
-    def _check_ranges(self) -> None:
-        if self.cycles not in (1, 2, 3):
-            raise InputError(
-                "cycles must be 1 for drainage, 2 to add imbibition, or 3 to add second drainage, "
-                f"not {self.cycles}"
-            )
-        if self.unresolved_water >= 1:
-            raise InputError(
-                f"unresolved_water is a share below 1, such as 0.2, not {self.unresolved_water:g}"
-            )
-        most = 1 - self.unresolved_water
-        if self.initial_oil is not None and not 0 < self.initial_oil <= most + 1e-12:
-            reason = " that unresolved_water leaves" if self.unresolved_water else ""
-            raise InputError(
-                f"initial_oil is a saturation above 0 and up to the {most:g}{reason}, "
-                f"not {self.initial_oil:g}"
-            )
+        if self.angle_spread:
+            parts.append(f"They spread by {self.angle_spread:g} degrees")
+        return ". ".join(parts)
 
 
-def _angles(name: str, angles: Any, image: Image) -> Angles:
-    try:
-        checked = checked_angle(angles, image)
-    except InputError as error:
-        raise InputError(f"{name}: {error}") from None
-    if not isinstance(checked, float | dict) or checked == {}:
-        raise InputError(f"{name} must be one angle, or one for each solid label")
-    return checked
+def _check_together(given: Mapping[str, Any]) -> None:
+    for pair in _EXCLUSIVE:
+        if all(given.get(name) is not None for name in pair):
+            raise InputError("scal.{} and scal.{} exclude each other; keep one".format(*pair))
 
 
-def default_advancing(receding: Any) -> Any:
-    """A little above each receding angle, but never so as to turn a water-wet wall oil-wet."""
-    if isinstance(receding, dict):
-        return {label: default_advancing(angle) for label, angle in receding.items()}
-    angle = to_degrees("receding_angle", receding)
-    return Degrees(max(min(angle + HYSTERESIS, 90), angle))
-
-
-def _pressures(pressures: Iterable[Quantity] | None, image: Image) -> list[float] | None:
-    if pressures is None:
-        return None
-    typed = items("pressures", pressures) if isinstance(pressures, str) else pressures
-    typed = list(typed) if isinstance(typed, Iterable) else typed
-    values = listed_pressures(typed)
-    if image.voxel_size is None and any(map(has_unit, typed)):
+def _check_units(given: Mapping[str, Any], image: Image) -> None:
+    pressures: Iterable[Any] = given.get("pressures") or ()
+    if given.get("legs") is not None:
+        pressures = (leg.get("pressure") for leg in listed(given["legs"]))
+    if image.voxel_size is None and any(map(has_unit, pressures)):
         raise InputError(
             "pressures with a unit need the size of a voxel, which the image does not give: "
             'set image.voxel_size, as in "5.345 um", or leave the pressures out'
         )
-    if values[0] < 0:
+
+
+def _names(given: Mapping[str, str]) -> Names:
+    names = Names(given.get(WETTING, "water"), given.get(NONWETTING, "oil"))
+    if names.water.casefold() == names.oil.casefold():
+        raise InputError(
+            f"both fluids are called {names.water}; give fluids.names a name for each, as in "
+            '{ wetting = "air", nonwetting = "water" }'
+        )
+    return names
+
+
+def _oil_wet(given: dict[str, Any] | None, angles: Angles, names: Names) -> dict[str, Any] | None:
+    """With its defaults."""
+    if given is None:
+        return None
+    turned = {"pores": "large", "angle": angles.through_wetting(OIL_WET), "seed": 0} | given
+    if angles.through_wetting(turned["angle"]) <= 90:
+        side = "above" if angles.through == WETTING else "below"
+        raise InputError(
+            f"{names.oil} does not wet a wall at the {turned['angle']:g} degrees of scal.oil_wet; "
+            f"give an angle {side} 90, such as {angles.through_wetting(OIL_WET):g}"
+        )
+    return turned
+
+
+def _rising(pressures: list[float] | None) -> list[float] | None:
+    if pressures is None:
+        return None
+    if min(pressures, default=0) < 0:
         raise InputError(
             "pressures are those of primary drainage, and cannot be negative; "
             "imbibition chooses its own"
         )
-    return values
+    if max(pressures, default=0) == 0:
+        raise InputError('drainage needs a pressure above zero, such as "2 kPa"')
+    return sorted(set(pressures))
 
 
-def _properties(names: Iterable[str]) -> list[str]:
-    names = [names] if isinstance(names, str) or not isinstance(names, Iterable) else names
-    chosen = {choice("each of properties", name, PROPERTIES) for name in names}
-    return [name for name in PROPERTIES if name in chosen]
+def _cycles(cycles: int) -> int:
+    if cycles > _MOST_CYCLES:
+        raise InputError(
+            "cycles must be 1 for drainage, 2 to add imbibition, or 3 to add second drainage, "
+            f"not {cycles}; scal.legs gives any number of turns"
+        )
+    return cycles
+
+
+def _check_first_leg(turns: list[dict[str, float]] | None, names: Names) -> None:
+    first = turns[0] if turns else {}
+    if first.get("water") == 1 or first.get("oil") == 0 or first.get("pressure", 1) <= 0:
+        raise InputError(
+            f"the sample starts full of {names.water}, so the first of scal.legs must drain it; "
+            "give a water saturation below 1, or a pressure above 0"
+        )

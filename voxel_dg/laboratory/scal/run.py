@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import logging
 import os
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from functools import partial
 from time import perf_counter
@@ -18,11 +18,10 @@ from meshing.image import Image, as_image
 from voxel_dg.base.errors import InputError
 from voxel_dg.base.estimate import check_memory, estimate_scal
 from voxel_dg.base.parallel import abort_on_uncaught_errors
-from voxel_dg.base.quantities import Quantity, format_si
 from voxel_dg.equilibrium.plug import Plug
 from voxel_dg.laboratory.protocol import digest
 from voxel_dg.laboratory.scal.experiment import Experiment
-from voxel_dg.laboratory.scal.plan import PROPERTIES, Plan
+from voxel_dg.laboratory.scal.plan import Plan
 from voxel_dg.results import curve as curves
 from voxel_dg.results import scal_files
 from voxel_dg.results.scal import ScalResult, holds_scal
@@ -39,19 +38,11 @@ def scal(
     image: Image | ArrayLike,
     output: str | os.PathLike[str],
     *,
-    axis: str = "x",
-    tension: Quantity = "30 mN/m",
-    receding_angle: Quantity | Mapping[int, Quantity] = 30,
-    advancing_angle: Quantity | Mapping[int, Quantity] | None = None,
-    pressures: Iterable[Quantity] | None = None,
-    initial_oil: float | None = None,
-    unresolved_water: float = 0.0,
-    cycles: int = 2,
-    properties: Iterable[str] = PROPERTIES,
-    sides: str = "wall",
+    microporous: Mapping[int, Any] | None = None,
     overwrite: bool = False,
     case_text: str | None = None,
     comm: MPI.Comm | None = None,
+    **options: Any,
 ) -> ScalResult:
     """Special core analysis: capillary pressure, relative permeability and residual oil.
 
@@ -62,21 +53,14 @@ def scal(
         image: An `Image`, or a boolean array `[z, y, x]` that is true in the pores. Without a
             voxel size the curves are dimensionless.
         output: The folder for the curves and the states.
-        axis: "x", "y" or "z".
-        tension: Of the interface, in N/m or with a unit.
-        receding_angle: In drainage, in degrees through water: one, or one for each solid label.
-        advancing_angle: The same on the walls that oil has touched, when water returns. Above 90
-            they are oil-wet. By default 10 degrees above the receding angle, and at most 90.
-        pressures: Those of primary drainage, in Pa or with units; in tension / voxel if the image
-            has no voxel size. By default they are chosen as it goes.
-        initial_oil: The saturation at which primary drainage stops. By default it drains fully.
-        unresolved_water: The share of the rock's pore volume that the scan misses. It stays wet.
-        cycles: 1 for drainage, 2 to add imbibition, 3 to add second drainage.
-        properties: Any of "permeability" and "resistivity", to solve for at each level.
-        sides: For the permeabilities: "wall" for no slip on the image's sides, or "slip".
+        microporous: For each label that is porous below the voxel, the keys of its table in a
+            case file.
         overwrite: Whether to replace what is in `output`.
         case_text: Is written to the folder as case.toml.
         comm: The ranks that share the work; by default all.
+        **options: The keys of a case file's `[scal]`, such as `receding_angle`, `initial_oil`,
+            `oil_wet` and `properties`; `tension` and `names` of `[fluids]`; and `axis` and
+            `sides` of `[flow]`.
 
     Example:
         >>> tube = np.pad(np.ones((4, 4, 12), bool), ((1, 1), (1, 1), (0, 0)))
@@ -86,19 +70,7 @@ def scal(
         [1.0, 0.0]
     """
     start, comm, image = perf_counter(), comm or MPI.COMM_WORLD, as_image(image)
-    plan = Plan.checked(
-        image,
-        axis=axis,
-        sides=sides,
-        tension=tension,
-        receding_angle=receding_angle,
-        advancing_angle=advancing_angle,
-        pressures=pressures,
-        initial_oil=initial_oil,
-        unresolved_water=unresolved_water,
-        cycles=cycles,
-        properties=properties,
-    )
+    plan = Plan.checked(image, options)
     folder = RunFolder(output)
     inputs = digest(image.parts.labels, image.parts.pore, image.voxel_size)
     settings = plain({SCAL: plan.settings(), "inputs": inputs, "case_text": case_text})
@@ -144,7 +116,7 @@ def _plug(image: Image, plan: Plan, comm: MPI.Comm) -> Plug:
         f"{cells:,} cells between two plates across {plan.axis}; dropped "
         f"{image.pore_voxels - cells:,} pore voxels that are not connected to both"
     )
-    log.info("Tension %s. %s", format_si(plan.tension, "tension"), plan.wetting())
+    log.info(plan.describe())
     return plug
 
 

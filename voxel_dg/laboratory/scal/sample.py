@@ -47,8 +47,8 @@ class Sample:
     def __init__(self, plug: Plug, plan: Plan) -> None:
         self.plug = plug
         self._plan = plan
-        self._fluids = Equilibrium(plug, plan.receding_angle)
-        self._resolved = 1 - plan.unresolved_water
+        self._fluids = Equilibrium(plug, plan.angles.drainage)
+        self._resolved = 1 - (plan.unresolved_water or 0)
         self._outlet = plug.layer(max(plug.length - _BREAKTHROUGH_LAYERS, 0))
         self.pressure_scale = self._fluids.pressure_scale
         self.mean_cosine = self._fluids.mean_cosine
@@ -63,9 +63,9 @@ class Sample:
     def age(self, drained: Snapshot) -> None:
         """End primary drainage in this state: the walls that oil covers change their angles."""
         if self.aged:
-            self._fluids = Equilibrium(self.plug, self._plan.receding_angle)
+            self._fluids = Equilibrium(self.plug, self._plan.angles.drainage)
         self.restore(drained)
-        self._fluids.age(self._plan.advancing_angle)
+        self._fluids.age(self._plan.angles.imbibition)
         self.aged = True
 
     def snapshot(self) -> Snapshot:
