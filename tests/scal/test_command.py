@@ -61,7 +61,7 @@ def test_a_case_file_needs_no_viscosity_and_may_hold_a_flood(tube, cli):
         ("--set scal.initial_oil=80", "scal.initial_oil"),
         ("--set scal.total_porosity=0.7 --set scal.unresolved_water=0.2", "exclude each other"),
         ("--set scal.properties=density", "permeability"),
-        ("--set fluids.tension=0", "above zero"),
+        ("--set fluids.tension=0", "above 0"),
         ("--set wetting.angle=135", "scal.receding_angle"),
         ("--set time.steps=3", "no effect"),
         ("--crop 0:20,1:7,1:7", "no solid"),
