@@ -1,13 +1,11 @@
 """What a run will cost, from figures that `benchmarks/` measures."""
 
-import contextlib
-import os
 from collections.abc import Sequence
 from dataclasses import dataclass
-from math import comb, inf
-from pathlib import Path
+from math import comb
 from typing import TYPE_CHECKING
 
+from meshing.memory import memory_limit
 from voxel_dg.base.errors import InputError
 
 if TYPE_CHECKING:
@@ -113,26 +111,7 @@ def _megabytes(shared: float, voxels: int, ranks: int) -> float:
 
 def installed_mb() -> float:
     """The memory of this machine, or the limit that a container or a scheduler sets."""
-    if not hasattr(os, "sysconf"):  # Windows, where images can be inspected but not run
-        return inf
-    limits = [os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE")]
-    for path in _limit_files():
-        with contextlib.suppress(OSError, ValueError):
-            limits.append(int(path.read_text()))
-    return min(limits) / 2**20
-
-
-def _limit_files() -> list[Path]:
-    """The limits of this process's control group and of those above it, in both versions."""
-    files = []
-    with contextlib.suppress(OSError):
-        for line in Path("/proc/self/cgroup").read_text().splitlines():
-            _, controllers, group = line.split(":", 2)
-            if controllers in ("", "memory"):
-                name = "memory.limit_in_bytes" if controllers else "memory.max"
-                groups = [Path(group), *Path(group).parents]
-                files += [Path(f"/sys/fs/cgroup/{controllers}{g}") / name for g in groups]
-    return files
+    return memory_limit() / 2**20
 
 
 def check_memory(estimate: Estimate, comm: "MPI.Comm") -> None:

@@ -83,4 +83,6 @@ def _old_row(old: dict) -> dict[str, Any]:
     level = row.pop("level")
     search = {name: level[name] for name in ("stride", "too_far")}
     added = {"leg": row["cycle"], "trapped_water": 0.0, "through": level["through"]}
+    added["applied_pressure_pa"] = row["pressure_pa"]
+    added["applied_pressure_scaled"] = row["pressure_scaled"]
     return row | added | {"search": search, "settled": bool(row["settled"])}

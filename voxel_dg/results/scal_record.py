@@ -23,7 +23,7 @@ COLUMNS = (
     *("step", "cycle", "branch", "pressure_pa", "water_saturation", "trapped_oil"),
     *("kr_water", "kr_oil", "resistivity_index", "settled"),
     *("water_saturation_averaged", "pressure_scaled", "leverett_j"),
-    *("trapped_water", "leg", "within_jump"),
+    *("trapped_water", "leg", "within_jump", "applied_pressure_pa", "applied_pressure_scaled"),
     *("diffusivity_water", "diffusivity_oil", "tortuosity_water", "tortuosity_oil"),
 )
 
@@ -50,15 +50,17 @@ class Row:
         leg: The number of its leg, from 1.
         cycle: That leg's place in its own history: 1 is primary drainage, and each turn adds one.
         pressure_scaled: Oil minus water, in tension / voxel. `pressure_pa` needs a voxel size.
+        applied_pressure_scaled: The pressure that had to be applied to get here. It is in order
+            along a leg, and differs from the other only within a jump.
         water_saturation: Of all the pore volume of the whole image, as are the trapped shares.
         water_saturation_averaged: Of the averaged layers.
         through: Whether oil has reached the outlet.
         parts: The water saturation in each eighth of the averaged layers.
         profile: The same in slabs from the inlet to the outlet.
-        within_jump: Whether the volume was held and the pressure found. The pressures of such rows
-            need not be in order.
+        within_jump: Whether the volume was held and the pressure found.
         solved: Whether the flow and the current have been computed.
         search: What the choice of the next pressure needs.
+        highest: The highest pressure that this state has been through, in tension / voxel.
     """
 
     step: int
@@ -67,6 +69,8 @@ class Row:
     branch: Branch
     pressure_pa: float | None
     pressure_scaled: float
+    applied_pressure_pa: float | None
+    applied_pressure_scaled: float
     water_saturation: float
     water_saturation_averaged: float
     trapped_oil: float
@@ -76,6 +80,7 @@ class Row:
     parts: list[float]
     profile: list[float]
     search: dict[str, Any]
+    highest: float = 0.0
     within_jump: bool = False
     solved: bool = False
     kr_water: float | None = None
@@ -159,6 +164,7 @@ class Facts:
         total_porosity: With the skin and the microporous labels.
         unresolved_water: The skin's share of the pore volume.
         voxel_size: In metres.
+        skin: Its volume for each unit of wall area, in voxels.
         doubts: What is suspicious about the image, one sentence each.
     """
 
@@ -173,6 +179,7 @@ class Facts:
     total_porosity: float
     unresolved_water: float
     voxel_size: float | None
+    skin: float = 0.0
     names: Names = Names()
     doubts: list[str] = field(default_factory=list)
     absolute: Absolute | None = None
@@ -237,6 +244,14 @@ class Record:
         leg = self.leg_of(row).name
         saturation = f"{self.facts.names.water} {row.water:.3f}"
         return f"step {row.step}: {leg} at {self.pressure(row)}, {saturation}"
+
+    def drained_before(self, row: Row) -> Row | None:
+        """The row at which primary drainage ended on the way to this one; None during it."""
+        if row.cycle == 1:
+            return None
+        while (start := self.leg_of(row).start) is not None:
+            row = self.rows[start]
+        return row
 
     def content(self) -> dict[str, Any]:
         """For scal.json."""

@@ -166,6 +166,8 @@ class Experiment:
             branch=leg.branch,
             pressure_pa=size and round_off(level.pressure * self._plan.tension / size),
             pressure_scaled=level.pressure,
+            applied_pressure_pa=size and round_off(level.pressure * self._plan.tension / size),
+            applied_pressure_scaled=level.pressure,
             settled=level.settled,
             through=level.through,
             search=level.search(),
