@@ -14,27 +14,25 @@ def balance(angle):
     return 2 * np.cos(np.radians(angle)) / WIDTH
 
 
-def oil(fluids):
-    return fluids.plug.saturation(fluids.c)
-
-
 def oil_after(fluids, pressure, **options):
     fluids.settle(pressure, **options)
     fluids.accept()
-    return oil(fluids)
+    return fluids.saturation()
 
 
 def test_oil_returns_by_itself_along_walls_that_have_turned_oil_wet(at_rest):
     fluids = at_rest(SLIT, RECEDING)
     assert oil_after(fluids, 1.1 * balance(RECEDING)) > 0.95
-    fluids.age(140.0)
-    assert 0.1 < oil_after(fluids, 1.5 * balance(140), give_up=lambda: oil(fluids) < 0.8) < 0.8
+    fluids.turn(140.0)
+    assert (
+        0.1 < oil_after(fluids, 1.5 * balance(140), give_up=lambda: fluids.saturation() < 0.8) < 0.8
+    )
     assert oil_after(fluids, 0.85 * balance(140)) > 0.9
 
 
 def test_water_returns_at_the_receding_angle_as_far_as_the_aged_walls(at_rest):
     fluids = at_rest(SLIT, RECEDING)
-    aged = oil_after(fluids, 1.1 * balance(RECEDING), give_up=lambda: oil(fluids) > 0.2)
-    fluids.age(70.0)
+    aged = oil_after(fluids, 1.1 * balance(RECEDING), give_up=lambda: fluids.saturation() > 0.2)
+    fluids.turn(70.0)
     assert aged < 0.7 and oil_after(fluids, 1.1 * balance(RECEDING)) > 0.95
     assert oil_after(fluids, balance(50)) == pytest.approx(aged, abs=0.06)

@@ -11,6 +11,7 @@ import voxel_dg as vd
 from meshing.mesh import mesh_grid
 from voxel_dg.discretisation.fem import Bridge, compile_form
 from voxel_dg.equilibrium import descent, forms
+from voxel_dg.equilibrium.plug import BLACK, INLET, OUTLET
 
 PRESSURE = 0.75
 
@@ -25,7 +26,7 @@ class Assembled:
         )
         self.c, wall, depth = (
             bridge.function(values[:, None].astype(float), "f")
-            for values in (fluids.c, *fluids.plug.walls([np.cos(np.pi / 6)]))
+            for values in (fluids.c, fluids.plug.wall(np.cos(np.pi / 6)), fluids.plug.depth)
         )
         energy = forms.free_energy(self.c, PRESSURE, wall, depth)
         self.forms = [compile_form(f, False) for f in (energy, ufl.derivative(energy, self.c))]
@@ -47,9 +48,7 @@ def fluids(at_rest):
 
 
 def free_cells(fluids):
-    free = np.ones(fluids.grid.size, bool)
-    free[fluids.plug.inlet] = free[fluids.plug.outlet] = False
-    return free
+    return fluids.plug.marks & (INLET | OUTLET) == 0
 
 
 def test_an_update_is_a_step_down_the_assembled_gradient(fluids):
@@ -58,7 +57,7 @@ def test_an_update_is_a_step_down_the_assembled_gradient(fluids):
     descent.wake_interfaces(field)
     step = np.float32(1e-3)  # so short that its implicit part does not show
     descent.sweep(field._replace(step=step), None, np.float32(PRESSURE), 0, 1)
-    red = free_cells(fluids) & ~fluids.plug.black
+    red = free_cells(fluids) & (fluids.plug.marks & BLACK == 0)
     gradient = assembled.gradient(old)
     assert abs(gradient[red]).max() > 3
     np.testing.assert_allclose((old - fluids.c)[red] / step, gradient[red], atol=2e-2, rtol=3e-3)

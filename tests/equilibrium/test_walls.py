@@ -5,9 +5,9 @@ import numpy as np
 import pytest
 
 import voxel_dg as vd
-from voxel_dg.discretisation import walls
-from voxel_dg.equilibrium.plug import END_LAYERS, Plug
+from voxel_dg.equilibrium.plug import Plug
 from voxel_dg.equilibrium.throats import narrow_share
+from voxel_dg.physics import walls
 
 Z, Y, X = np.indices((30, 30, 30)) - 14.5
 BALL = X**2 + Y**2 + Z**2 < 9.3**2
@@ -15,8 +15,7 @@ BALL = X**2 + Y**2 + Z**2 < 9.3**2
 
 def areas(image, *weights):
     plug = Plug(image, "x", MPI.COMM_SELF)
-    rows = plug.walls(weights)
-    return rows[:-1, plug.between(range(END_LAYERS, END_LAYERS + plug.length))].sum(axis=1)
+    return [plug.wall(weight)[plug.inside].sum() for weight in weights]
 
 
 def test_a_ball_has_the_area_of_a_sphere():
@@ -43,13 +42,13 @@ def test_the_edge_of_a_mask_is_no_wall():
 
 def test_slabs_leave_no_seams(monkeypatch):
     pack = vd.grain_pack((16, 14, 45), radius=4, porosity=0.5)
-    whole = Plug(pack, "x", MPI.COMM_SELF).walls([1.0])
+    whole = Plug(pack, "x", MPI.COMM_SELF).area
     monkeypatch.setattr(walls, "_SLAB_VOXELS", 1)
-    np.testing.assert_array_equal(Plug(pack, "x", MPI.COMM_SELF).walls([1.0]), whole)
+    np.testing.assert_array_equal(Plug(pack, "x", MPI.COMM_SELF).area, whole)
 
 
 @pytest.mark.parametrize(("neck", "share"), [(3, 0.0), (2, 0.5)])
 def test_the_share_behind_narrow_throats(at_rest, neck, share):
     pore = np.zeros((9, 9, 44), bool)
     pore[1:8, 1:8, :20] = pore[1:8, 1:8, 24:] = pore[3 : 3 + neck, 3 : 3 + neck] = True
-    assert narrow_share(at_rest(pore)) == pytest.approx(share, abs=0.02)
+    assert narrow_share(at_rest(pore).plug) == pytest.approx(share, abs=0.02)

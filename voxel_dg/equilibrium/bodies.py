@@ -1,16 +1,19 @@
-"""The bodies of oil over all ranks, and which of them have lost the inlet."""
+"""The bodies of oil or of water over all ranks, and which of them reach that fluid's plate.
+
+A body is all that paths of its own fluid join: through resolved cells, through the skin of the
+walls that it wets, and through microporous regions that it passes.
+"""
 
 import numpy as np
 from numpy.typing import NDArray
 
-from meshing.grid import VoxelGrid, connected_pieces
-from voxel_dg.equilibrium.cellset import add_around
-from voxel_dg.equilibrium.descent import CONNECTED, Field
-from voxel_dg.equilibrium.pieces import Pieces
-from voxel_dg.linalg.compiling import inline, kernel
+from meshing.components import graph_components
+from meshing.grid import VoxelGrid
+from voxel_dg.equilibrium.components import Components
+from voxel_dg.equilibrium.regions import Regions
+from voxel_dg.linalg.compiling import kernel
 
-#: The owners of trapped oil that has its final shape, and of that which has yet to find it.
-AT_REST, CUT_OFF = 1, 2
+_NONE = np.zeros(0, np.int64)
 
 
 def border_links(grid: VoxelGrid) -> NDArray[np.int64]:
@@ -24,95 +27,126 @@ def border_links(grid: VoxelGrid) -> NDArray[np.int64]:
 
 
 @kernel
-def _pairs(links: NDArray, own: NDArray, ghosts: NDArray, numbers: NDArray, out: NDArray) -> int:
-    """The pairs of pieces that the links join, as one number each, with few repeated."""
+def _pairs(links: NDArray, own: NDArray, ghosts: NDArray, nodes: NDArray, out: NDArray) -> int:
+    """The pairs of components that the links join, as one number each, with few repeated."""
     count = 0
     for k in range(len(links)):
         if own[links[k, 0]] and ghosts[links[k, 1]]:
-            key = (np.int64(numbers[own[links[k, 0]]]) << 32) + ghosts[links[k, 1]]
+            key = (np.int64(nodes[own[links[k, 0]]]) << 32) + ghosts[links[k, 1]]
             if count == 0 or out[count - 1] != key:
-                out[count], count = key, count + 1
+                out[count] = key
+                count += 1
     return count
 
 
 class Bodies:
-    """Joins the pieces of all ranks. Methods are collective.
+    """Joins the components of one fluid on all ranks. Methods are collective.
+
+    Args:
+        grid: The open cells.
+        marks: Theirs; see `Plug.marks`.
+        links: See `border_links`.
+        oil: Whether the fluid is oil, or else water.
+        skin: Whether the fluid passes each cell through the skin; None if nowhere.
 
     Attributes:
-        body: For each number of a piece on this rank, its body among all ranks' `count`.
-        attached: For each such number, whether its body reaches the inlet.
+        body: For each number of a component on this rank, its body among all ranks' `count`.
+        attached: For each such number, whether its body reaches the fluid's plate.
+        attached_regions: The same for each microporous region.
+        gates: The cells through which a body can change with no change beside them.
     """
 
-    def __init__(self, grid: VoxelGrid, inlet: NDArray, links: NDArray) -> None:
-        self._grid, self._inlet, self._links = grid, inlet, links
-        self.pieces = Pieces(grid.neighbours, grid.void + 1)
-        self.border = np.unique(links[:, 0]).astype(np.uint32)
+    def __init__(
+        self,
+        grid: VoxelGrid,
+        marks: NDArray[np.uint8],
+        links: NDArray,
+        oil: bool = True,
+        skin: NDArray[np.bool_] | None = None,
+    ) -> None:
+        self.oil = oil
+        self.components = Components(grid.neighbours, grid.void + 1, oil)
+        self._grid, self._marks, self._links, self._skin = grid, marks, links, skin
+        self._border = np.unique(links[:, 0])
+        self._route: tuple[int, Regions | None] | None = None
+
+    def route(self, plates: int, regions: Regions | None = None) -> bool:
+        """Say where the fluid leaves, as bits of `Plug.marks`, and which regions it passes.
+
+        Returns whether that is news, after which the bodies must be labelled again.
+        """
+        if self._route == (plates, regions):
+            return False
+        self._route = plates, regions
+        self._plate = np.flatnonzero(self._marks & plates)
+        self._region_count = 0 if regions is None else regions.count
+        self._plate_regions = _NONE if regions is None else regions.in_plates(plates)
+        paths = self.components.paths
+        paths[: self._grid.size] = False if self._skin is None else self._skin
+        self._contacts = np.zeros((2, 0), np.int64)
+        if regions is not None:
+            paths[regions.contacts[0]] = True
+            self._contacts = self._one_for_each_patch(regions.contacts)
+        self.gates = np.union1d(self._border, self._contacts[0]).astype(np.uint32)
+        return True
 
     def label(self, c: NDArray) -> None:
-        """Find the bodies of the cells with c > 0."""
-        self.pieces.label(c)
+        """Find the bodies in a phase field."""
+        self.components.label(c)
         self._unite()
 
     def follow(self, c: NDArray, flipped: NDArray) -> None:
         """The same, if c has changed its sign only in these cells."""
-        self.pieces.follow(c, flipped)
+        self.components.follow(c, flipped)
         self._unite()
 
-    def _unite(self) -> None:
-        self.body = roots = self.pieces.roots()
-        self.count, at_inlet = len(roots), np.zeros(len(roots), bool)
-        at_inlet[roots[self.pieces.piece[self._inlet]]] = True
-        at_inlet[0] = False
-        if self._grid.comm.size > 1:
-            self.body, at_inlet = self._across_ranks(roots, np.flatnonzero(at_inlet))
-        self.attached = at_inlet[self.body]
+    def _one_for_each_patch(self, contacts: NDArray) -> NDArray:
+        """Cells that paths below the voxel join stay joined, so one contact serves them all."""
+        self.components.label(np.full(self._grid.size, -1 if self.oil else 1, np.float32))
+        patches = self.components.roots()[self.components.number[contacts[0]]]
+        _, first = np.unique(patches.astype(np.int64) << 32 | contacts[1], return_index=True)
+        return contacts[:, first]
 
-    def _across_ranks(self, roots: NDArray, sources: NDArray) -> tuple[NDArray, NDArray]:
-        grid, piece, comm = self._grid, self.pieces.piece, self._grid.comm
+    def _unite(self) -> None:
+        roots = self.components.roots()
+        in_plate = np.zeros(len(roots), bool)
+        in_plate[roots[self.components.number[self._plate]]] = True
+        in_plate[0] = False
+        if self._grid.comm.size > 1 or self._region_count:
+            self._unite_graph(roots, np.flatnonzero(in_plate))
+        else:
+            self.count = len(roots)
+            self.body = roots
+            self.attached = in_plate[roots]
+
+    def _unite_graph(self, roots: NDArray, sources: NDArray) -> None:
+        """The nodes of the graph are the regions, and then the components of each rank in turn."""
+        comm, regions = self._grid.comm, self._region_count
         counts = np.empty(comm.size, np.int64)
         comm.Allgather(np.array([len(roots)], np.int64), counts)
-        first = int(counts[: comm.rank].sum())
-        numbers, own = roots + np.int32(first), piece[self.border]
-        piece[self.border] = np.where(own > 0, numbers[own], 0)
-        grid.halo.update(piece)
-        piece[self.border], keys = own, np.empty(len(self._links), np.int64)
-        keys = keys[: _pairs(self._links, piece, piece[grid.size :], numbers, keys)]
-        piece[grid.size :] = 0
-        keys, sources = map(
-            np.concatenate, zip(*comm.allgather((np.unique(keys), sources + first)), strict=True)
-        )
-        self.count, body = connected_pieces(int(counts.sum()), keys >> 32, keys & 0xFFFFFFFF)
-        at_inlet = np.zeros(self.count, bool)
-        at_inlet[body[sources]] = True
-        return body[numbers], at_inlet
+        first = regions + int(counts[: comm.rank].sum())
+        nodes = roots + np.int32(first)
+        cells, touched = self._contacts
+        to_regions = nodes[self.components.number[cells]].astype(np.int64) << 32 | touched
+        own = np.concatenate([np.unique(self._seams(nodes)), to_regions]), sources + first
+        edges, sources = map(np.concatenate, zip(*comm.allgather(own), strict=True))
+        size = regions + int(counts.sum())
+        self.count, body = graph_components(size, edges >> 32, edges & 0xFFFFFFFF)
+        attached = np.zeros(self.count, bool)
+        attached[body[sources]] = True
+        attached[body[self._plate_regions]] = True
+        self.body = body[nodes]
+        self.attached = attached[self.body]
+        self.attached_regions = attached[body[:regions]]
 
-
-@inline
-def _flood(
-    f: Field, owner: NDArray, piece: NDArray, attached: NDArray, queue: NDArray, start: int
-) -> int:
-    """Give a cell the owner that its body calls for, and so all beside it that need the same."""
-    connected = attached[piece[start]]
-    if not piece[start] or (owner[start] == CONNECTED) == connected:
-        return 0
-    owner[start] = new = CONNECTED if connected else CUT_OFF
-    queue[0], head, tail = start, 0, 1
-    while head < tail:
-        cell, head = queue[head], head + 1
-        add_around(f.due, f.neighbours, cell)
-        for face in range(6):
-            j = f.neighbours[cell, face]
-            if piece[j] and (owner[j] == CONNECTED) != connected:
-                owner[j], queue[tail], tail = new, j, tail + 1
-    return tail
-
-
-@kernel
-def reassign(
-    f: Field, owner: NDArray, piece: NDArray, attached: NDArray, queue: NDArray, near: NDArray
-) -> None:
-    """Trap or free the oil that reaches one of the cells `near` and has the wrong owner."""
-    for i in near:
-        _flood(f, owner, piece, attached, queue, i)
-        for face in range(6):
-            _flood(f, owner, piece, attached, queue, f.neighbours[i, face])
+    def _seams(self, nodes: NDArray) -> NDArray[np.int64]:
+        """The edges between this rank's nodes and those of others, as one number each."""
+        grid, number = self._grid, self.components.number
+        own = number[self._border]
+        number[self._border] = np.where(own > 0, nodes[own], 0)
+        grid.halo.update(number)
+        number[self._border] = own
+        edges = np.empty(len(self._links), np.int64)
+        count = _pairs(self._links, number, number[grid.size :], nodes, edges)
+        number[grid.size :] = 0
+        return edges[:count]

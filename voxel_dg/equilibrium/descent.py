@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 
 from voxel_dg.equilibrium.cellset import CellSet, add, add_around, lowest
 from voxel_dg.linalg.compiling import inline, kernel
+from voxel_dg.physics.two_fluids import fraction_of_profile
 
 #: The energy of a flat interface, for each unit of area.
 TENSION = 1.5
@@ -18,26 +19,27 @@ TENSION = 1.5
 LEVELS = 127
 #: Volumes are summed as whole multiples of a voxel over this, so that their order does not matter.
 VOLUME_UNITS = 2**16
-#: The owner of the oil that is joined to the inlet.
-CONNECTED = 0
+#: The ganglion of a fluid that is joined to its plate; of a trapped one that has its final shape;
+#: and of one that has yet to find it. Higher numbers stand for single ganglia as they do so.
+CONNECTED, AT_REST, CUT_OFF = range(3)
 #: The most cells that are updated together: twice those of a group of a `CellSet`.
 BATCH = 1024
-#: The columns of `Owners.tally`.
+#: The columns of `Trapping.tally`.
 GAINED, RESPONSE, MOVED = range(3)
+# The rows of `Field.work`: c before the step, after its gradient part and after all of it; the
+# pressure's push while oil advances and while water does; and c at the last pressure.
+_OLD, _PULLED, _NEW, _OIL_PUSH, _WATER_PUSH, _START = range(6)
+WORK_ROWS = 6
 
-_ONE, _ZERO = np.float32(1), np.float32(0)
+_ONE = np.float32(1)
 #: TENSION H'(c) over sqrt(1 - c²).
 SLOPE = np.float32(TENSION * 2 / np.pi)
 
 
-def _volumes() -> NDArray[np.int64]:
-    c = np.arange(-LEVELS, LEVELS + 1) / LEVELS
-    fraction = 1 / 2 + (np.arcsin(c) + c * np.sqrt(1 - c**2)) / np.pi
-    return np.rint(fraction * VOLUME_UNITS).astype(np.int64)
-
-
 #: H(c) in `VOLUME_UNITS`, at the index `LEVELS` plus a stored value.
-VOLUMES = _volumes()
+VOLUMES = np.rint(
+    VOLUME_UNITS * fraction_of_profile(np.arange(-LEVELS, LEVELS + 1) / LEVELS)
+).astype(np.int64)
 
 
 class Field(NamedTuple):
@@ -50,24 +52,27 @@ class Field(NamedTuple):
     due: CellSet
     colours: NDArray[np.uint64]  # [colour, word]: the cells that are free to change
     batch: NDArray[np.uint32]  # room for `BATCH` cells
-    work: NDArray[np.float32]  # and for five numbers of each
+    work: NDArray[np.float32]  # and for `WORK_ROWS` numbers of each
     step: np.float32
     tolerance: np.float32  # a smaller change of c leaves the neighbours at rest
 
 
-class Owners(NamedTuple):
-    """What a sweep needs once oil can be trapped and contact lines pinned.
+class Trapping(NamedTuple):
+    """What a sweep needs once fluids can be trapped and contact lines pinned.
 
-    Each cell takes the pressure of its owner, and stands still if that is NaN. The cells of an
-    interface outside the oil take their owner from the oil beside them.
+    A cell belongs to a ganglion of oil and to one of water, either of which may be `CONNECTED`. It
+    takes the pressure of the one that is trapped, and stands still if that is NaN or both are. The
+    cells of an interface outside a fluid take its ganglion from the cells beside them.
     """
 
-    owner: NDArray[np.int32]  # with ghosts and the void
-    pressures: NDArray[np.float32]
-    tally: NDArray[np.int64]  # [owner, column]
+    oil: NDArray[np.int32]  # each cell's ganglion, with ghosts and the void
+    water: NDArray[np.int32]  # the same; empty if no water can be trapped
+    pressures: NDArray[np.float32]  # of each ganglion
+    tally: NDArray[np.int64]  # [ganglion, column]
     flipped: CellSet  # the cells where c has changed its sign
     wall: NDArray[np.float32]  # w while water advances
     start: NDArray[np.int8]  # the state at the last pressure
+    batch: NDArray[np.int32]  # room for the ganglia of `BATCH` cells
 
 
 @inline
@@ -112,88 +117,124 @@ def balancing_pressure(f: Field, i: int) -> np.float32:
 
 
 @inline
-def _inherited(f: Field, owner: NDArray, i: int) -> int:
-    """The owner of a cell outside the oil: connected oil beside it, or else the highest c."""
-    best, found = f.c[i], owner[i]
+def _ganglion_beside(f: Field, ganglia: NDArray, oil: bool, i: int) -> int:
+    """For a cell outside a fluid: the connected fluid beside it, or else where there is most."""
+    sign = _ONE if oil else -_ONE
+    most = sign * f.c[i]
+    found = ganglia[i]
     for face in range(6):
         j = f.neighbours[i, face]
         if j != len(f.c) - 1:
-            if f.c[j] > 0 and owner[j] == CONNECTED:
-                return owner[j]
-            if f.c[j] > best:
-                best, found = f.c[j], owner[j]
+            if (f.c[j] > 0) == oil and ganglia[j] == CONNECTED:
+                return ganglia[j]
+            if sign * f.c[j] > most:
+                most = sign * f.c[j]
+                found = ganglia[j]
     return found
 
 
 @inline
-def _prepare(f: Field, o: Owners, cells: NDArray) -> int:
-    """Give the cells their owners, and keep at the front those that are free to move."""
-    count = 0
-    for i in cells:
-        owners = o.owner[i]
+def _ganglion(f: Field, ganglia: NDArray, oil: bool, i: int) -> int:
+    """A cell's ganglion of one fluid, brought up to date."""
+    if (f.c[i] > 0) != oil:
+        nearby = ganglia[i]
         for face in range(6):
-            owners |= o.owner[f.neighbours[i, face]]
-        if (owners != CONNECTED) & (f.c[i] <= 0):
-            owner = _inherited(f, o.owner, i)
-            if owner != o.owner[i]:
-                o.owner[i] = owner
+            nearby |= ganglia[f.neighbours[i, face]]
+        if nearby != CONNECTED:
+            found = _ganglion_beside(f, ganglia, oil, i)
+            if found != ganglia[i]:
+                ganglia[i] = found
                 add_around(f.due, f.neighbours, i)
-        cells[count] = i
-        count += not np.isnan(o.pressures[o.owner[i]])
-    return count
+    return ganglia[i]
 
 
 @inline
-def _account(f: Field, o: Owners, i: int, old: np.float32, new: np.float32) -> None:
-    """Note a change of fluid, and what a trapped body has gained."""
+def _select_free(f: Field, t: Trapping, count: int) -> int:
+    """Keep at the front of the batch the cells that may move, and note whose pressure they take."""
+    kept = 0
+    for i in f.batch[:count]:
+        ganglion = _ganglion(f, t.oil, True, i)
+        if len(t.water):
+            water = _ganglion(f, t.water, False, i)
+            if water != CONNECTED:
+                ganglion = water if ganglion == CONNECTED else AT_REST
+        f.batch[kept] = i
+        t.batch[kept] = ganglion
+        kept += not np.isnan(t.pressures[ganglion])
+    return kept
+
+
+@inline
+def _account(f: Field, t: Trapping, k: int, i: int) -> None:
+    """Note a change of fluid, and the oil that the cells of a trapped ganglion have gained."""
+    old, new = f.work[_OLD, k], f.work[_NEW, k]
     if (new > 0) != (old > 0):
-        add(o.flipped, i)
-    if o.owner[i] != CONNECTED:
-        tally, before, after = o.tally[o.owner[i]], stored(old), stored(new)
-        tally[GAINED] += VOLUMES[LEVELS + after] - VOLUMES[LEVELS + before]
-        tally[RESPONSE] += LEVELS**2 - after**2
+        add(t.flipped, i)
+    if t.batch[k] != CONNECTED:
+        tally = t.tally[t.batch[k]]
+        tally[GAINED] += VOLUMES[LEVELS + stored(new)] - VOLUMES[LEVELS + stored(old)]
+        tally[RESPONSE] += LEVELS**2 - stored(new) ** 2
         tally[MOVED] += abs(new - old) > f.tolerance
-        if abs(new) < 1:  # the body's pressure is still changing
+        if abs(new) < 1:  # the ganglion's pressure is still changing
             add(f.due, i)
 
 
 @inline
-def _update(f: Field, o: Owners | None, pressure: np.float32, count: int) -> None:
-    """Update the first cells of the batch, in passes that are short and have few branches."""
-    cells, w, scale = f.batch, f.work, f.step * SLOPE
-    if o is not None:
-        count = _prepare(f, o, cells[:count])
+def _gather(f: Field, t: Trapping | None, pressure: np.float32, count: int) -> None:
+    """Copy what the cells of the batch need into the rows of the work array."""
+    work = f.work
+    scale = f.step * SLOPE
     for k in range(count):
-        i = cells[k]
-        if o is not None:
-            pressure = o.pressures[o.owner[i]]
-            w[3, k], w[4, k] = scale * (pressure - o.wall[i]), o.start[i]
-        w[0, k], w[1, k], w[2, k] = f.c[i], pulled(f, i), scale * (pressure - f.wall[i])
+        i = f.batch[k]
+        if t is not None:
+            pressure = t.pressures[t.batch[k]]
+            work[_WATER_PUSH, k] = scale * (pressure - t.wall[i])
+            work[_START, k] = t.start[i]
+        work[_OLD, k] = f.c[i]
+        work[_PULLED, k] = pulled(f, i)
+        work[_OIL_PUSH, k] = scale * (pressure - f.wall[i])
+
+
+@inline
+def _step(work: NDArray, t: Trapping | None, count: int) -> None:
+    """Between the two angles, a contact line stays where the last pressure left it."""
     for k in range(count):
-        new = moved(w[0, k], w[1, k], w[2, k])
-        if o is not None:
-            # Between the two angles, the contact line stays where the last pressure left it.
-            start, back = w[4, k] / np.float32(LEVELS), moved(w[0, k], w[1, k], w[3, k])
+        new = moved(work[_OLD, k], work[_PULLED, k], work[_OIL_PUSH, k])
+        if t is not None:
+            start = work[_START, k] / np.float32(LEVELS)
+            back = moved(work[_OLD, k], work[_PULLED, k], work[_WATER_PUSH, k])
             new = new if new >= start else back if back < start else start
-        w[1, k] = new
+        work[_NEW, k] = new
+
+
+@inline
+def _update(f: Field, t: Trapping | None, pressure: np.float32, count: int) -> None:
+    """Update the first cells of the batch, in passes that are short and have few branches."""
+    if t is not None:
+        count = _select_free(f, t, count)
+    _gather(f, t, pressure, count)
+    _step(f.work, t, count)
     moving = 0
     for k in range(count):
-        i = cells[k]
-        f.c[i], cells[moving] = w[1, k], i
-        moving += abs(w[1, k] - w[0, k]) > f.tolerance
-        if o is not None:
-            _account(f, o, i, w[0, k], w[1, k])
+        i = f.batch[k]
+        f.c[i] = f.work[_NEW, k]
+        f.batch[moving] = i
+        moving += abs(f.work[_NEW, k] - f.work[_OLD, k]) > f.tolerance
+        if t is not None:
+            _account(f, t, k, i)
     for k in range(moving):
-        add_around(f.due, f.neighbours, cells[k])
+        add_around(f.due, f.neighbours, f.batch[k])
 
 
 @kernel
-def sweep(f: Field, o: Owners | None, pressure: np.float32, first: int, halves: int) -> int:
+def sweep(f: Field, t: Trapping | None, pressure: np.float32, first: int, halves: int) -> int:
     """Update the due cells of alternating colours. Returns the updates in the last two halves."""
-    due, earlier, total = f.due, 0, 0
+    due = f.due
+    earlier = total = 0
     for half in range(first, first + halves):
         own, other = f.colours[half % 2], f.colours[1 - half % 2]
-        earlier, total, count = total, 0, 0
+        earlier = total
+        total = count = 0
         for group in range(len(due.groups)):
             if due.groups[group]:
                 for word in range(8 * group, 8 * group + 8):
@@ -204,8 +245,9 @@ def sweep(f: Field, o: Owners | None, pressure: np.float32, first: int, halves: 
                         f.batch[count], bits = lowest(word, bits)
                         count += 1
             if count > BATCH // 2 or group == len(due.groups) - 1:
-                _update(f, o, pressure, count)
-                total, count = total + count, 0
+                _update(f, t, pressure, count)
+                total += count
+                count = 0
     return earlier + total
 
 
@@ -227,6 +269,14 @@ def wake_interfaces(f: Field) -> None:
             j = f.neighbours[i, face]
             unlike |= (f.c[j] != own) & (j != len(f.c) - 1)
         if unlike:
+            add(f.due, i)
+
+
+@kernel
+def wake_mixed(f: Field) -> None:
+    """Make due the cells that are not pure, which alone feel a change of the pressure."""
+    for i in range(len(f.neighbours)):
+        if abs(f.c[i]) < 1:
             add(f.due, i)
 
 

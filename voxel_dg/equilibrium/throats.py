@@ -3,7 +3,8 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from voxel_dg.equilibrium.state import Equilibrium
+from voxel_dg.equilibrium.bodies import Bodies, border_links
+from voxel_dg.equilibrium.plug import INLET, Plug
 from voxel_dg.linalg.compiling import kernel
 
 
@@ -11,20 +12,27 @@ from voxel_dg.linalg.compiling import kernel
 def _grow(neighbours: NDArray, region: NDArray, out: NDArray) -> None:
     for i in range(len(neighbours)):
         found = region[i]
-        for face in range(6):
-            found |= region[neighbours[i, face]]
+        if not found:
+            for face in range(6):
+                found |= region[neighbours[i, face]]
         out[i] = found
 
 
-def narrow_share(fluids: Equilibrium) -> float:
-    """The share of the pore volume that no path three voxels wide joins to the inlet. Collective.
+def narrow_share(plug: Plug) -> float:
+    """The share of the open cells that no path three voxels wide joins to the inlet. Collective.
 
     Such a path runs through cells that touch no wall. Two more cells around it reach into the
     corners of its pores.
     """
-    grid, bodies = fluids.grid, fluids.bodies
-    bodies.label(np.logical_not(fluids.walled).astype(np.float32))
-    reached = bodies.attached[bodies.pieces.piece[: grid.size]]
+    plug = getattr(plug, "plug", plug)  # OLD
+    grid, cells = plug.open_grid, plug.open_cells
+    bodies = Bodies(grid, plug.marks[cells], border_links(grid))
+    bodies.route(INLET)
+    bodies.label((plug.area[cells] == 0).astype(np.float32))
+    reached = bodies.attached[bodies.components.number[: grid.size]]
     for _ in range(2):
         _grow(grid.neighbours, grid.ghosted(reached), reached)
-    return 1 - fluids.plug.saturation(np.where(reached, np.float32(1), np.float32(-1)))
+    inside = plug.inside[cells]
+    counts = np.array([np.count_nonzero(inside & ~reached), np.count_nonzero(inside)])
+    narrow, total = plug.comm.allreduce(counts)
+    return float(narrow / max(total, 1))

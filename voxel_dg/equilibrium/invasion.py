@@ -1,0 +1,107 @@
+"""Oil in the microporous labels, and in the pores that lie behind them.
+
+Above a label's entry pressure, connected oil enters each region of it that it touches. From there
+it comes out into the open pores that are wide enough to hold a drop at that pressure. The descent
+then decides whether the drop grows or goes.
+"""
+
+from functools import cached_property
+
+import numpy as np
+from numpy.typing import NDArray
+
+from voxel_dg.equilibrium.plug import Plug
+from voxel_dg.equilibrium.regions import Regions
+
+
+class Invasion:
+    """Which microporous cells oil has entered. Methods are collective.
+
+    Attributes:
+        entered: Whether it ever has, for each of the plug's cells.
+        counts: `[medium, layer, quadrant]`: how many such cells the image has.
+    """
+
+    def __init__(self, plug: Plug) -> None:
+        self._plug = plug
+        self._regions: dict[tuple[bool, ...], Regions] = {}
+        self.set_entered(np.zeros(plug.grid.size if plug.media else 0, bool))
+        self.accept()
+
+    def accept(self) -> None:
+        """Keep what has been entered."""
+        self._accepted = self.entered, self.counts
+
+    def revert(self) -> None:
+        """Go back to what was kept."""
+        self.entered, self.counts = self._accepted
+
+    def regions(self, pressure: float = np.inf) -> Regions | None:
+        """Those that oil passes at a pressure, if any. Water passes all, at any pressure."""
+        passing = tuple(pressure > m.entry_pressure for m in self._plug.media.values())
+        if not any(passing):
+            return None
+        if passing not in self._regions:
+            self._regions[passing] = Regions(self._plug, passing)
+        return self._regions[passing]
+
+    def set_entered(self, entered: NDArray[np.bool_]) -> None:
+        """Start from these cells."""
+        self.entered = entered
+        self.counts = self.count(entered)
+
+    def count(self, cells: NDArray[np.bool_] | slice) -> NDArray[np.int64]:
+        """`[medium, layer, quadrant]`: the microporous cells of the image among these."""
+        plug = self._plug
+        sums = np.zeros((len(plug.media), plug.zone_count), np.int64)
+        if plug.medium is not None:
+            zones, medium = plug.zones[cells], plug.medium[cells]
+            for k in range(len(plug.media)):
+                sums[k] = np.bincount(zones[medium == k + 1], minlength=plug.zone_count)
+        return plug.by_layer(sums)
+
+    def enter(self, regions: Regions, reached: NDArray[np.bool_]) -> None:
+        """Let oil into the regions that it has reached."""
+        new = np.append(reached, False)[regions.of_cell] & ~self.entered
+        if self._plug.comm.allreduce(bool(new.any())):
+            self.entered = self.entered | new
+            self.counts = self.counts + self.count(new)
+
+    def drops(
+        self, regions: Regions, reached: NDArray[np.bool_], water: NDArray[np.bool_], radius: float
+    ) -> NDArray[np.bool_]:
+        """The open cells of the drops that come out of the regions which oil has reached.
+
+        A drop's middle lies in water, at least `radius` from the walls, and is found by moving
+        ever farther from them. The drop is all that lies on the ways back.
+        """
+        grid = self._plug.open_grid
+        cells, touched = regions.contacts
+        marked = grid.zeros(dtype=bool)
+        marked[cells[reached[touched]]] = True
+        for shell in self._shells[1:]:
+            grid.halo.update(marked)
+            marked[shell] = marked[grid.neighbours[shell]].any(axis=1)
+        marked[: grid.size] &= water
+        for depth, shell in enumerate(self._shells, 1):
+            marked[shell] &= depth >= radius
+        for shell in reversed(self._shells[:-1]):
+            grid.halo.update(marked)
+            marked[shell] |= marked[grid.neighbours[shell]].any(axis=1)
+        return marked[: grid.size]
+
+    @cached_property
+    def _shells(self) -> list[NDArray[np.intp]]:
+        """The open cells that touch a wall, then those that touch these, and so on."""
+        plug, grid = self._plug, self._plug.open_grid
+        taken = grid.zeros(dtype=bool)
+        rest = np.arange(grid.size)
+        beside = plug.area[plug.open_cells] > 0
+        shells = []
+        while plug.comm.allreduce(bool(beside.any())):
+            shells.append(rest[beside])
+            taken[shells[-1]] = True
+            grid.halo.update(taken)
+            rest = rest[~beside]
+            beside = taken[grid.neighbours[rest]].any(axis=1)
+        return shells
