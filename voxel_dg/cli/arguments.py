@@ -175,7 +175,20 @@ def _sample(parser: argparse.ArgumentParser) -> None:
 
 
 def _export(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("file", type=_path, metavar="FILE", help="ending in .npy, .tif or .vti")
+    add = parser.add_argument
+    add("file", type=_path, metavar="FILE", help="a field: .npy, .tif or .vti; or tables: .inc")
+    add("--keywords", help="of tables: SWOF (default), SGOF, SWFN,SGFN or SGWFN")
+    add("--units", type=str.lower, choices=("metric", "field"), help="of tables; default: metric")
+    curves = ("computed", "let", "corey")
+    add("--curves", type=str.lower, choices=curves, help="of tables; default: computed")
+
+
+def _report(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument
+    add("others", type=_path, nargs="*", metavar="OUT", help="more analyses, to lay over the first")
+    note = "a laboratory's CSV or Excel file, to lay over ours; may be repeated"
+    add("--measured", type=_path, action="append", default=[], metavar="FILE", help=note)
+    add("-o", "--output", type=_path, metavar="FILE", help="default: OUT/report.html")
 
 
 def _view(parser: argparse.ArgumentParser) -> None:
@@ -210,7 +223,7 @@ _COMMANDS: dict[str, tuple[Any, ...]] = {
         *("laboratory", "measure each fluid's permeability in the snapshots of a run"),
         *(_folder, _sample, _json),
     ),
-    "export": ("results", "write one field of a run as an array", _folder, _export, _snapshot),
+    "export": ("results", "write a field, or a simulator's tables", _folder, _export, _snapshot),
     "view": ("results", "show a run or an image in 3D", _view, _snapshot),
-    "report": ("results", "write OUT/report.html", _folder),
+    "report": ("results", "write OUT/report.html", _folder, _report),
 }
