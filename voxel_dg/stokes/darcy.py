@@ -1,10 +1,11 @@
-"""The permeability of an image."""
+"""Darcy's permeability, from a Stokes flow through a whole image."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 
 from mpi4py import MPI
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 
 from meshing.grid import VoxelGrid
 from meshing.image import Image, as_image
@@ -14,10 +15,14 @@ from voxel_dg.base.estimate import check_memory, estimate_stokes
 from voxel_dg.base.quantities import MILLIDARCY
 from voxel_dg.physics.domain import Domain
 from voxel_dg.physics.velocity import StokesFlow
-from voxel_dg.stokes.channel import whole_channel
+from voxel_dg.stokes.channel import Channel, whole_channel
 from voxel_dg.stokes.friction import Filling
+from voxel_dg.stokes.network import Network
 from voxel_dg.stokes.solver import StokesSolution
 from voxel_dg.stokes.steady import SteadyFlow, at_rest
+from voxel_dg.stokes.transport import face_conductances
+from voxel_dg.subvoxel.labels import with_microporous
+from voxel_dg.subvoxel.microporous import Microporous
 
 _TOLERANCE = 2e-7  # about the relative error that the iteration leaves in k
 
@@ -33,6 +38,9 @@ class Permeability:
         porosity: The pores' share of the sample's volume.
         connected_porosity: The share of the pores that join both ends, in the same volume.
         iterations: Those that the Stokes solve took.
+        total_porosity: `porosity`, with the pores in the microporous labels.
+        formation_factor: The resistivity of the sample over that of the brine that fills it.
+        tortuosity: The formation factor times the total porosity; 1 for straight tubes.
 
     Example:
         >>> answer = vd.permeability(np.ones((8, 8, 8), bool))
@@ -46,50 +54,73 @@ class Permeability:
     porosity: float
     connected_porosity: float
     iterations: int
+    total_porosity: float
+    formation_factor: float
+    tortuosity: float
 
 
 def permeability(
-    image: Image | ArrayLike, axis: str = "x", *, sides: str = "wall", comm: MPI.Comm | None = None
+    image: Image | ArrayLike,
+    axis: str = "x",
+    *,
+    sides: str = "wall",
+    media: Mapping[int, Microporous] | None = None,
+    comm: MPI.Comm | None = None,
 ) -> Permeability:
-    """Darcy's k for a pressure drop between the two end faces of an image, with no buffers.
-
-    It refers to the sample's own volume and mean cross-section, which leave out whatever lies
-    outside the image's mask. The solve adds an error of under 1e-5 to that of the voxels.
-
-    Args:
-        image: An image, or a boolean array `[z, y, x]` or `[y, x]` that is true in the pores.
-        axis: The direction of the flow: "x", "y" or "z".
-        sides: "wall" for no slip on the other outer faces, or "slip" for planes of symmetry.
-        comm: The ranks that share the work; by default all. Each gets the result.
-
-    Returns:
-        k in voxel², and in m² and millidarcies if the image has a voxel size.
-
-    Raises:
-        InputError: If no pore path joins the ends, nothing resists the flow, or memory is short.
-
-    Example:
-        >>> slit = vd.Image(np.ones((20, 30), bool), voxel_size=2e-6)
-        >>> answer = vd.permeability(slit, "x")
-        >>> round(answer.permeability_voxel2, 2), f"{answer.permeability_m2:.2e}"
-        (33.5, '1.34e-10')
-    """
-    image, comm = as_image(image), comm or MPI.COMM_WORLD
-    domain = Domain(image, StokesFlow(axis, buffer=0, sides=sides))
+    """The solves behind `voxel_dg.permeability`, for labels that are described already."""
+    image, comm, media = as_image(image), comm or MPI.COMM_WORLD, media or {}
+    domain = Domain(with_microporous(image, media), StokesFlow(axis, buffer=0, sides=sides))
     mask, along = domain.parts, axis_index(axis)
     check_memory(estimate_stokes(domain.cells, voxels=mask.size, ranks=comm.size), comm)
-    channel = whole_channel(VoxelGrid(mask, comm), along)
-    flow = SteadyFlow(channel, Filling.full(channel.real), sides == "slip")
+    grid = VoxelGrid(mask, comm)
+    filling, conductivity = _full_cells(image, grid, media)
+    channel = whole_channel(grid, along)
+    del grid
+    flux, iterations = _flux(channel, filling, sides == "slip")
+    network = Network(channel, face_conductances(channel, filling.shares, conductivity))
+    current = network.current(channel.ghosted(channel.linear_drop()), _TOLERANCE)
+    bulk = image.bulk_voxels
+    shape_factor = image.shape[along] ** 2 / bulk
+    k = flux * shape_factor
+    m2 = None if image.voxel_size is None else k * image.voxel_size**2
+    within = sum(image.label_counts[label] * medium.porosity for label, medium in media.items())
+    total_porosity = image.porosity + within / bulk
+    return Permeability(
+        permeability_voxel2=k,
+        permeability_m2=m2,
+        permeability_md=None if m2 is None else m2 / MILLIDARCY,
+        porosity=image.porosity,
+        connected_porosity=channel.total(filling.shares) / bulk,
+        iterations=iterations,
+        total_porosity=total_porosity,
+        formation_factor=1 / (current * shape_factor),
+        tortuosity=total_porosity / (current * shape_factor),
+    )
+
+
+def _full_cells(
+    image: Image, grid: VoxelGrid, media: Mapping[int, Microporous]
+) -> tuple[Filling, NDArray | None]:
+    """One fluid in all cells, and the conductivity of the microporous ones."""
+    if not media:
+        return Filling.full(grid.size), None
+    labels = image.parts.labels.at(np.unravel_index(grid.voxels, grid.shape))
+    permeability, conductivity = np.zeros((2, grid.size), np.float32)
+    for label, medium in media.items():
+        permeability[labels == label] = medium.permeability
+        conductivity[labels == label] = medium.conductivity
+    return Filling((permeability == 0).astype(np.float32), None, permeability), conductivity
+
+
+def _flux(channel: Channel, filling: Filling, slip: bool) -> tuple[float, int]:
+    """For a unit pressure drop, and the iterations."""
+    flow = SteadyFlow(channel, filling, slip)
     if not flow.resisted:
         raise InputError(
             "nothing resists the flow, so the permeability is infinite: "
             "check the pore label, or make the sides walls"
         )
-    bulk = image.bulk_voxels
-    k = flow.flux(at_rest(channel), _TOLERANCE) * image.shape[along] ** 2 / bulk
-    m2 = None if image.voxel_size is None else k * image.voxel_size**2
-    md = None if m2 is None else m2 / MILLIDARCY
-    return Permeability(k, m2, md, image.porosity, domain.cells / bulk, flow.iterations)
+    return flow.flux(at_rest(channel), _TOLERANCE), flow.iterations
 
 
 def permeability_between_buffers(

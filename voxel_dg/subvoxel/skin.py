@@ -5,7 +5,6 @@ Lengths are in voxels, and pressures in tension / voxel.
 
 from dataclasses import dataclass
 
-from voxel_dg.base.checks import number
 from voxel_dg.base.errors import InputError
 
 #: Half a voxel that is half porous, which a segmentation cannot decide. It was calibrated on the
@@ -43,7 +42,7 @@ class Skin:
             wall_area: That of the solid walls.
             other_pores: The volume of the resolved pores and of those in microporous labels.
         """
-        if number("unresolved_water", share, least=0) >= 1:
+        if not 0 <= share < 1:
             raise InputError(f"unresolved_water is a share below 1, such as 0.2, not {share:g}")
         return cls._holding(share / (1 - share) * other_pores, wall_area, "unresolved_water")
 
@@ -57,7 +56,7 @@ class Skin:
             wall_area: That of the solid walls.
             bulk: The sample's volume.
         """
-        if not seen - 1e-12 <= number("total_porosity", total) < 1:
+        if not seen - 1e-12 <= total < 1:
             raise InputError(
                 f"total_porosity is a share from the image's own porosity, {seen:.4g}, to below 1, "
                 f"not {total:g}; check the pore label, or leave it out"
