@@ -6,7 +6,6 @@ Each state is on the disk before its row is, and nothing else is needed to go on
 from __future__ import annotations
 
 import logging
-import math
 import time
 from dataclasses import asdict, replace
 from functools import partial
@@ -16,48 +15,27 @@ from meshing.collective import on_root
 from meshing.units import round_off
 from voxel_dg.equilibrium.descent import LEVELS
 from voxel_dg.equilibrium.plug import END_LAYERS, Plug
-from voxel_dg.laboratory.scal import legs, zones
+from voxel_dg.laboratory.scal import legs, rock
 from voxel_dg.laboratory.scal.findings import findings
 from voxel_dg.laboratory.scal.legs import Target
 from voxel_dg.laboratory.scal.levels import Interrupted, Level, Ramp
 from voxel_dg.laboratory.scal.plan import Plan
+from voxel_dg.laboratory.scal.properties import Properties
 from voxel_dg.laboratory.scal.sample import Sample, Snapshot
 from voxel_dg.laboratory.scal.swof import swof_text
-from voxel_dg.laboratory.scal.transport import Transport
 from voxel_dg.results import scal_files
 from voxel_dg.results.scal import as_curve
-from voxel_dg.results.scal_record import Absolute, Facts, Leg, Record, Row
+from voxel_dg.results.scal_record import Leg, Record, Row
 from voxel_dg.simulation.signals import StopRequests
 from voxel_dg.storage.files import write_json, write_text
 from voxel_dg.storage.folder import RunFolder
 from voxel_dg.storage.funnel import Funnel
 from voxel_dg.storage.summary import peak_memory_mb, versions
+from voxel_dg.subvoxel.skin import Skin
 
 log = logging.getLogger("voxel_dg")
 
 _QUIET_SECONDS = 30.0
-_NEUTRAL = 1e-3  # with a mean cosine below this, Leverett's J is not defined
-
-
-def new_record(sample: Sample, plan: Plan, run: str, doubts: list[str]) -> Record:
-    """The record of an analysis that has no rows yet. Collective."""
-    plug = sample.plug
-    facts = Facts(
-        run=run,
-        axis=plan.axis,
-        layers=plug.length,
-        averaged_layers=[sample.layers.start, sample.layers.stop],
-        inlet_zone=zones.inlet_zone(sample.pressure_scale),
-        narrow_share=sample.narrow_share(),
-        cosine=sample.mean_cosine,
-        porosity=plug.image.porosity,
-        total_porosity=plug.image.porosity / (1 - (plan.unresolved_water or 0)),
-        unresolved_water=plan.unresolved_water or 0,
-        voxel_size=plug.image.voxel_size,
-        names=plan.fluids,
-        doubts=doubts,
-    )
-    return Record(facts)
 
 
 class Experiment:
@@ -80,11 +58,16 @@ class Experiment:
         self._funnel = Funnel(plug.grid)
         self._stops = StopRequests(plug.comm)
         self._spoken = time.monotonic()
-        self._sample = None if record and record.complete else Sample(plug, plan)
-        self._aged_at: int | None = None
+        self._cells = plug.parts.count(plug.window)
+        self._aged_at: Row | None = None
+        self._sample: Sample | None = None
+        skin = Skin(record.facts.skin) if record else rock.skin_of(plug, plan)
+        if not (record and record.complete):
+            self._sample = Sample(plug, plan, skin, rock.wettability_of(plug, plan))
         if record is None:
             assert self._sample is not None
-            record = new_record(self._sample, plan, settings["run"], settings.get("doubts", []))
+            doubts = settings.get("doubts", [])
+            record = Record(rock.facts_of(self._sample, plan, skin, settings["run"], doubts))
         self._record = record
 
     def run(self, setup_seconds: float) -> None:
@@ -121,34 +104,31 @@ class Experiment:
         """Add the rows that are still missing on the way to a target."""
         record = self._record
         origin = None if target.origin is None else record.rows[record.reached[target.origin]]
+        if origin is not None and target.lies_at(origin):
+            record.reached.append(origin.step)
+            return
         leg = legs.leg_from(record, origin, target.branch_from(origin))
         leg.target_water = target.water
         if target.retraces:
-            highest = max(row.pressure_scaled for row in record.rows_of(record.drainage))
+            highest = max(row.applied_pressure_scaled for row in record.rows_of(record.drainage))
             target = replace(target, pressure=max(highest, 1e-9))
-        if leg.cycle > 1:
-            self._age(sample, leg)
-        done = record.rows_of(leg)
-        row = done[-1] if done else origin
-        start = None
-        if row is not None:
-            sample.restore(self._snapshot(row))
-            start = Level.of(row, turning=row.leg != leg.number)
-        for level in Ramp(sample, leg.branch, target, self._check_in).levels(start):
+        row = (record.rows_of(leg) or [origin])[-1]
+        start = None if row is None else self._start_from(sample, row, leg)
+        ramp = Ramp(sample, leg.branch, target, self._plan.within_jumps, self._check_in)
+        for level in ramp.levels(start):
             row = self._add_row(sample, leg, level)
         assert row is not None
         record.reached.append(row.step)
 
-    def _age(self, sample: Sample, leg: Leg) -> None:
-        """Give the walls the angles that the primary drainage before this leg has left."""
-        record = self._record
-        while leg.cycle > 1:
-            assert leg.start is not None
-            drained = record.rows[leg.start]
-            leg = record.leg_of(drained)
-        if self._aged_at != drained.step:
-            sample.age(self._snapshot(drained))
-            self._aged_at = drained.step
+    def _start_from(self, sample: Sample, row: Row, leg: Leg) -> Level:
+        """Put the sample in the state of a row, with the walls that its past has left."""
+        drained = self._record.drained_before(row) or row
+        if leg.cycle > 1 and drained is not self._aged_at:
+            sample.restore(drained, self._snapshot(drained))
+            sample.age()
+            self._aged_at = drained
+        sample.restore(row, self._snapshot(row))
+        return Level.of(row, turning=row.leg != leg.number)
 
     def _check_in(self) -> str | None:
         """Say that a long level is still going, and return any signal."""
@@ -158,16 +138,17 @@ class Experiment:
 
     def _add_row(self, sample: Sample, leg: Leg, level: Level) -> Row:
         record = self._record
-        size = record.facts.voxel_size
+        pressure = level.pressure if level.held is None else level.held
         row = Row(
             step=len(record.rows),
             leg=leg.number,
             cycle=leg.cycle,
             branch=leg.branch,
-            pressure_pa=size and round_off(level.pressure * self._plan.tension / size),
-            pressure_scaled=level.pressure,
-            applied_pressure_pa=size and round_off(level.pressure * self._plan.tension / size),
+            pressure_pa=self._pascals(pressure),
+            pressure_scaled=pressure,
+            applied_pressure_pa=self._pascals(level.pressure),
             applied_pressure_scaled=level.pressure,
+            within_jump=level.held is not None,
             settled=level.settled,
             through=level.through,
             search=level.search(),
@@ -189,22 +170,17 @@ class Experiment:
         waiting = [row for row in record.rows if not row.solved]
         if not (self._plan.properties and waiting):
             return
-        transport = Transport(self._plug, self._plan, self._layers)
-        if record.facts.absolute is None:
-            record.facts.absolute = Absolute(**transport.absolute())
-            _add_leverett(record)
+        properties = Properties(self._plug, self._plan, record)
         for row in waiting:
             if signal := self._stops.received():
                 raise Interrupted(signal)
-            stored = self._snapshot(row)
-            absolute = asdict(record.facts.absolute)
-            found = transport.relative(stored["state"], stored["trapped"], absolute)
-            record.rows[row.step] = replace(row, **found, solved=True)
+            record.rows[row.step] = properties.solved(row, self._snapshot(row))
             self._save("running")
-            values = (
-                f"{name} {'infinite' if v is None else f'{v:.3g}'}" for name, v in found.items()
-            )
-            self._say(f"{row.step + 1}/{len(record.rows)}: {', '.join(values)}")
+            self._say(f"{row.step + 1}/{len(record.rows)}: solved")
+
+    def _pascals(self, pressure: float) -> float | None:
+        size = self._record.facts.voxel_size
+        return size and round_off(pressure * self._plan.tension / size)
 
     @property
     def _layers(self) -> range:
@@ -222,8 +198,8 @@ class Experiment:
         run = {
             "status": status,
             "reason": reason,
-            "cells": int(plug.pore_volumes.sum()),
-            "dropped_cells": plug.image.pore_voxels - int(plug.pore_volumes.sum()),
+            "cells": self._cells,
+            "dropped_cells": rock.porous_voxels(plug) - self._cells,
             "steps": len(self._record.rows) - 1,
             "ranks": plug.comm.size,
             "setup_seconds": self._setup_seconds,
@@ -244,13 +220,3 @@ class Experiment:
         if run["status"] == "finished" and (text := swof_text(curve)):
             write_text(self._folder.swof, text)
         write_json(self._folder.summary, run | found | {"versions": versions()})
-
-
-def _add_leverett(record: Record) -> None:
-    """Leverett's J = Pc sqrt(k / porosity) / (tension cos(theta)) in each row, if k is known."""
-    facts = record.facts
-    permeability = facts.absolute and facts.absolute.permeability_voxel2
-    if permeability and facts.cosine > _NEUTRAL:
-        factor = math.sqrt(permeability / facts.total_porosity) / facts.cosine
-        for row in record.rows:
-            row.leverett_j = factor * row.pressure_scaled

@@ -3,12 +3,14 @@
 Each target is reached from an earlier one. A new leg begins wherever the pressure turns.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from voxel_dg.results.scal_record import Branch, Leg, Record, Row
 
 DRAINAGE: Branch = "drainage"
 IMBIBITION: Branch = "imbibition"
+#: A saturation this near the one to stop at has reached it.
+NEAR = 0.004
 _ORDINALS = ("second", "third", "fourth", "fifth", "sixth", "seventh", "eighth", "ninth")
 _CLOSED = 0.02  # a second drainage that ends this near the first one's saturation closes the loop
 
@@ -33,6 +35,14 @@ class Target:
     listed: tuple[float, ...] = ()
     retraces: bool = False
 
+    def lies_at(self, row: Row) -> bool:
+        """Whether a row is there already, so that neither way leads to the target."""
+        if self.branch is not None:
+            return False
+        if self.water is not None:
+            return abs(self.water - row.water) <= NEAR
+        return self.pressure == row.pressure_scaled
+
     def branch_from(self, start: Row | None) -> Branch:
         """Which way leads here from a row."""
         if self.branch is not None or start is None:
@@ -49,7 +59,7 @@ def of_cycles(cycles: int, initial_oils: list[float], listed: tuple[float, ...])
     Drainage passes through each initial oil saturation. The cycles go on from the last of them,
     and each of the others is followed by one imbibition.
     """
-    waters = [1 - oil for oil in sorted(set(initial_oils))] or [None]
+    waters = [1 - oil if oil < 1 else None for oil in sorted(set(initial_oils))] or [None]
     targets: list[Target] = []
     for water in waters:
         targets.append(Target(_last(targets), DRAINAGE, water, listed=listed))
@@ -67,11 +77,14 @@ def of_turns(turns: list[dict[str, float]], pressure_unit: float) -> list[Target
     """From the option `legs`, whose pressures are divided by the unit."""
     targets: list[Target] = []
     for turn in turns:
-        if "pressure" in turn:
-            targets.append(Target(_last(targets), pressure=turn["pressure"] / pressure_unit))
+        water = 1 - turn["oil"] if "oil" in turn else turn.get("water")
+        if water is None:
+            target = Target(pressure=turn["pressure"] / pressure_unit)
+        elif 0 < water < 1:
+            target = Target(water=water)
         else:
-            water = turn["water"] if "water" in turn else 1 - turn["oil"]
-            targets.append(Target(_last(targets), water=water))
+            target = Target(branch=IMBIBITION if water else DRAINAGE)
+        targets.append(replace(target, origin=_last(targets)))
     return targets
 
 
@@ -107,8 +120,8 @@ def finish(record: Record) -> None:
 
 
 def _closes(end: Row, primary: list[Row]) -> bool:
-    highest = max(row.pressure_scaled for row in primary)
-    return end.pressure_scaled >= highest or end.water <= primary[-1].water + _CLOSED
+    highest = max(row.applied_pressure_scaled for row in primary)
+    return end.applied_pressure_scaled >= highest or end.water <= primary[-1].water + _CLOSED
 
 
 def _name(record: Record, start: Row | None, cycle: int, branch: Branch) -> str:

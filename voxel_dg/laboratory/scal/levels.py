@@ -2,25 +2,27 @@
 
 Steps are taken in u = asinh(P / knee): in equal ratios at high pressures, and evenly through zero.
 A step that moves too much fluid is given up and halved, until it is so short that what it moves is
-a true jump. Only some of the states that are reached become levels.
+a true jump. A pump then crosses the jump in strokes, and after each holds the volume while the
+pressure falls back. Only some of the states that are reached become levels.
 """
 
 import math
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any
 
-from voxel_dg.laboratory.scal.legs import DRAINAGE, Target
-from voxel_dg.laboratory.scal.sample import Sample
+from voxel_dg.laboratory.scal.legs import DRAINAGE, NEAR, Target
+from voxel_dg.laboratory.scal.sample import HIGHEST_PRESSURE, GiveUp, Sample
 from voxel_dg.results.scal_record import Branch, Row
 
-#: A state becomes a level once the saturation has moved so far; a step aims at the second figure,
-#: and is given up beyond the third.
-_ENOUGH, _AIM, _TOO_FAR = 0.03, 0.042, 0.055
+# A state becomes a level once the saturation has moved by _ENOUGH. A step aims at _AIM, a stroke of
+# the pump moves _STROKE, and both are given up beyond _TOO_FAR.
+_ENOUGH, _AIM, _STROKE, _TOO_FAR = 0.03, 0.042, 0.052, 0.057
+_STALLED = 0.005  # a stroke that moves less has failed, and the jump is crossed without the pump
 _KNEE = 0.25  # of the pores' typical pressure: below the entry of nearly all throats
 _SHORTEST, _FIRST, _LONGEST = 0.005, 0.25, 0.5  # steps in u: shares of a high pressure
 _WIDEST_GAP = 0.6  # in u between two levels, so that the flat ends of a curve have points too
-_NEAR = 0.004  # a saturation this near the one to stop at has reached it
 
 
 class Interrupted(Exception):
@@ -32,39 +34,48 @@ class Level:
     """A state at rest, and what the choice of the next one needs.
 
     Attributes:
-        pressure: In tension / voxel.
-        water: The saturation of the averaged layers.
+        pressure: That which was applied, in tension / voxel.
+        held: The pressure that the fluids found at a held volume, if it was held.
+        water: The saturation that targets refer to.
         whole: That of the whole image.
         through: Whether oil has reached the outlet.
         stride: The next step in u.
         too_far: A u that is known to be too far for one step, if any is.
+        jumping: Whether the applied pressure would move the fluids further.
         exhausted: Whether no more fluid would move this way.
         last: Whether the way to the target ends here.
     """
 
     pressure: float
+    held: float | None = None
     water: float = 1.0
     whole: float = 1.0
     through: bool = False
     settled: bool = True
     stride: float = _FIRST
     too_far: float | None = None
+    jumping: bool = False
     exhausted: bool = False
     last: bool = False
 
     @classmethod
     def of(cls, row: Row, turning: bool) -> "Level":
         """To go on from a row. A leg that turns there starts its search afresh."""
-        level = cls(row.pressure_scaled, row.water, row.water_saturation, row.through)
-        return level if turning else replace(level, **row.search)
+        if turning:
+            return cls(row.pressure_scaled)
+        held = row.pressure_scaled if row.within_jump else None
+        return cls(row.applied_pressure_scaled, held, **row.search)
 
     def search(self) -> dict[str, Any]:
         """What a row must keep for `of`."""
-        return {"stride": self.stride, "too_far": self.too_far}
+        return {"stride": self.stride, "too_far": self.too_far, "jumping": self.jumping}
 
     def distance(self, other: "Level") -> float:
         """How far the saturation has moved, by whichever measure moved more."""
         return max(abs(self.water - other.water), abs(self.whole - other.whole))
+
+
+type Judge = Callable[[Level], bool]  # whether a state lies too far
 
 
 class Ramp:
@@ -74,18 +85,21 @@ class Ramp:
         sample: In the state of the level that the ramp goes on from.
         branch: Which way the pressure goes.
         target: Where to stop.
+        pumps: Whether to hold the volume within jumps and at a target's saturation.
         stop: Whether a signal has arrived.
     """
 
     def __init__(
-        self, sample: Sample, branch: Branch, target: Target, stop: Callable[[], object]
+        self, sample: Sample, branch: Branch, target: Target, pumps: bool, stop: Callable[[], Any]
     ) -> None:
         self._sample = sample
         self._target = target
+        self._pumps = pumps
         self._stop = stop
         self._sign = 1 if branch == DRAINAGE else -1
-        self._knee = _KNEE * sample.pressure_scale
-        self._end = self._sign * sample.highest_pressure
+        self._knee = _KNEE * sample.plug.pressure_scale
+        self._prescribed = bool(target.listed) or target.pressure is not None
+        self._end = sample.highest_pressure if branch == DRAINAGE else -HIGHEST_PRESSURE
         if target.listed:
             self._end = target.listed[-1]
         elif target.pressure is not None:
@@ -93,44 +107,44 @@ class Ramp:
 
     def levels(self, start: Level | None) -> Iterator[Level]:
         """Those that follow one, if any has been. The sample is in the state of each in turn."""
-        if start is not None and self._judged(start).last:
-            return
+        if start and start.held is not None and self._sign * (start.pressure - self._end) > 0:
+            start = replace(start, pressure=start.held, jumping=False)  # the end comes first
+        if start is not None:
+            start = self._judged(self._measured(start))
         if self._target.listed:
-            yield from self._listed(start)
+            yield from self._listed(start or Level(-math.inf))
             return
         if start is None:
             start = self._at(Level(0.0), 0.0)
             yield start
         yield from self._searched(start)
 
-    def _listed(self, start: Level | None) -> Iterator[Level]:
-        level = start or Level(-math.inf)
+    def _listed(self, level: Level) -> Iterator[Level]:
         for pressure in self._target.listed:
             if pressure > level.pressure and not level.last:
                 level = self._at(level, pressure)
                 yield level
 
-    def _at(self, now: Level, pressure: float) -> Level:
-        """The level at a given pressure, however far that moves the fluids."""
-        level = self._reach(now, pressure, lambda _: False)
-        assert level is not None
-        return level
-
     def _searched(self, start: Level) -> Iterator[Level]:
         recorded = now = start
+        pending = False  # whether `now` is a state that has not become a level
         while not recorded.last:
+            if now.jumping:
+                recorded = now = self._stroke(now, now.pressure)
+                yield recorded
+                continue
             u = self._next(now)
             forced = abs(u - self._u(now.pressure)) <= _SHORTEST * (1 + 1e-6)
-            if forced and now.pressure != recorded.pressure:
-                recorded = now  # the foot of a jump
+            if forced and pending:
+                recorded, pending = now, False  # the foot of a jump
                 yield recorded
-            reached = self._reach(now, self._pressure(u), self._judge(recorded, forced))
+            reached = self._step(now, self._pressure(u), recorded, forced)
             if reached is None:
                 now = replace(now, too_far=u)
             else:
-                now = self._planned(now, reached, u, reached.distance(recorded))
-            if now.pressure != recorded.pressure and self._counts(now, recorded, reached is None):
-                recorded = now
+                now, pending = self._planned(now, reached, u, reached.distance(recorded)), True
+            if pending and self._counts(now, recorded, refused=reached is None):
+                recorded, pending = now, False
                 yield recorded
 
     def _u(self, pressure: float) -> float:
@@ -155,18 +169,71 @@ class Ramp:
             return -math.inf
         return self._sign * (self._target.water - state.water)
 
-    def _judge(self, recorded: Level, forced: bool) -> Callable[[Level], bool]:
-        """Tells whether a state lies too far from the last level."""
+    def _step(self, now: Level, pressure: float, recorded: Level, forced: bool) -> Level | None:
+        """Go to a pressure, or return None if that is too far and a shorter step is possible."""
+        if forced:
+            return self._stroke(now, pressure) if self._pumps else self._at(now, pressure)
 
         def too_far(state: Level) -> bool:
             broke = state.through > recorded.through and not self._sample.aged
-            overshot = state.distance(recorded) > _TOO_FAR or self._past(state) > _NEAR
-            return not forced and (overshot or broke)
+            overshot = not self._pumps and self._past(state) > NEAR
+            return state.distance(recorded) > _TOO_FAR or overshot or broke
 
-        return too_far
+        return self._towards_target(now, pressure, too_far)
 
-    def _reach(self, now: Level, pressure: float, too_far: Callable[[Level], bool]) -> Level | None:
-        """Settle at a pressure. If that goes too far, go back and return None."""
+    def _at(self, now: Level, pressure: float) -> Level:
+        """The level at a given pressure, however far that moves the fluids."""
+        level = self._towards_target(now, pressure, _never)
+        assert level is not None
+        return level
+
+    def _towards_target(self, now: Level, pressure: float, too_far: Judge) -> Level | None:
+        """Settle at a pressure. The pump stops the fluids at the target's saturation."""
+        water = self._target.water
+        if water is None or not self._pumps:
+            return self._reach(now, pressure, partial(self._sample.settle, pressure), too_far)
+        move = partial(self._sample.pump, pressure, water, False)
+        level = self._reach(now, pressure, move, too_far)
+        if level is None or level.held is None:
+            return level
+        # The step may have been long, so the least pressure that leads here is not known.
+        furthest = max(level.held, now.pressure, key=lambda p: self._sign * p)
+        return self._judged(replace(level, pressure=furthest, jumping=False))
+
+    def _stroke(self, now: Level, pressure: float) -> Level:
+        """The next level of a jump at this pressure, which may be its end.
+
+        The pump holds one saturation, while fluid moves between the end zones and the averaged
+        layers. So it tries both, and shorter strokes. At worst, only the whole image's goes far.
+        """
+
+        def too_far(state: Level) -> bool:
+            return state.distance(now) > _TOO_FAR or self._past(state) > NEAR
+
+        def attempt(whole: bool, length: float, judge: Judge) -> Level | None:
+            if whole:
+                water = now.whole - self._sign * length
+            else:
+                water = now.water - self._sign * min(length, -self._past(now))
+            move = partial(self._sample.pump, pressure, water, whole)
+            return self._reach(now, pressure, move, judge)
+
+        level = (
+            attempt(False, _STROKE, too_far)
+            or attempt(True, _STROKE, too_far)
+            or attempt(False, _STROKE / 2, too_far)
+            or attempt(True, _STROKE / 2, too_far)
+            or attempt(False, _STROKE, _never)
+        )
+        assert level is not None
+        if level.jumping and not level.last and level.distance(now) < _STALLED:
+            return self._at(level, pressure)
+        return level
+
+    def _reach(
+        self, now: Level, pressure: float, move: Callable[[GiveUp], bool], too_far: Judge
+    ) -> Level | None:
+        """Move the fluids by a pressure. If they go too far, go back and return None."""
         sample = self._sample
 
         def give_up() -> bool:
@@ -174,12 +241,14 @@ class Ramp:
                 raise Interrupted(signal)
             return too_far(self._measured(now))
 
-        settled = sample.settle(pressure, imbibing=self._sign < 0, give_up=give_up)
+        settled = move(give_up)
         if give_up():
             sample.go_back()
             return None
         sample.accept()
-        return self._judged(replace(self._measured(now), pressure=pressure, settled=settled))
+        held = None if sample.pressure == pressure else sample.pressure
+        level = replace(self._measured(now), pressure=pressure, settled=settled)
+        return self._judged(replace(level, held=held, jumping=held is not None))
 
     def _measured(self, now: Level) -> Level:
         water, whole = self._sample.water()
@@ -187,14 +256,16 @@ class Ramp:
 
     def _judged(self, state: Level) -> Level:
         """With whether the ramp ends at this state, which the sample is in."""
+        arrived = self._past(state) >= -NEAR
+        if state.jumping:
+            return replace(state, exhausted=False, last=arrived)
         at_end = self._sign * (state.pressure - self._end) >= 0
-        prescribed = bool(self._target.listed) or self._target.pressure is not None
         if self._sign > 0:
             exhausted = self._sample.drained()
         else:
             exhausted = state.pressure < 0 and self._sample.flooded()
-        exhausted = exhausted or (at_end and not prescribed)
-        last = at_end or self._past(state) >= -_NEAR or (exhausted and not prescribed)
+        exhausted = exhausted or (at_end and not self._prescribed)
+        last = at_end or arrived or (exhausted and not self._prescribed)
         return replace(state, exhausted=exhausted, last=last)
 
     def _planned(self, before: Level, now: Level, u: float, moved: float) -> Level:
@@ -211,4 +282,9 @@ class Ramp:
         enough = _ENOUGH / 1.5 if refused else _ENOUGH
         gap = abs(self._u(now.pressure) - self._u(recorded.pressure))
         special = now.last or now.pressure == 0 or now.through > recorded.through
-        return special or not now.settled or gap >= _WIDEST_GAP or now.distance(recorded) >= enough
+        unusual = now.held is not None or not now.settled
+        return special or unusual or gap >= _WIDEST_GAP or now.distance(recorded) >= enough
+
+
+def _never(_: Level) -> bool:
+    return False

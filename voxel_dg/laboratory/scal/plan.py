@@ -12,11 +12,9 @@ from voxel_dg.base.errors import InputError
 from voxel_dg.base.quantities import Degrees, format_si, has_unit, items
 from voxel_dg.laboratory.scal import legs, options
 from voxel_dg.laboratory.scal.angles import OIL_WET, Angles, ByLabel
-from voxel_dg.laboratory.scal.options import (  # noqa: F401
+from voxel_dg.laboratory.scal.options import (
     NONWETTING,
-    PERMEABILITY,
     PROPERTIES,
-    RESISTIVITY,
     WETTING,
 )
 from voxel_dg.results.scal_record import Names

@@ -20,6 +20,7 @@ from voxel_dg.base.estimate import check_memory, estimate_scal
 from voxel_dg.base.parallel import abort_on_uncaught_errors
 from voxel_dg.equilibrium.plug import Plug
 from voxel_dg.laboratory.protocol import digest
+from voxel_dg.laboratory.scal import rock
 from voxel_dg.laboratory.scal.experiment import Experiment
 from voxel_dg.laboratory.scal.plan import Plan
 from voxel_dg.results import curve as curves
@@ -108,13 +109,14 @@ def _plug(image: Image, plan: Plan, comm: MPI.Comm) -> Plug:
     abort_on_uncaught_errors()
     if image.pore_voxels == image.bulk_voxels:
         raise InputError("the image has no solid, so no capillary pressure; check the pore label")
-    plug = Plug(image, plan.axis, comm)
+    plug = rock.plug_of(image, plan, comm)
     cells = plug.parts.count(plug.window)
     cost = estimate_scal(cells, plan.properties, voxels=plug.parts.size, ranks=comm.size)
     check_memory(cost, comm)
+    rock.skin_of(plug, plan)  # which may refuse the plan
     log.info(
         f"{cells:,} cells between two plates across {plan.axis}; dropped "
-        f"{image.pore_voxels - cells:,} pore voxels that are not connected to both"
+        f"{rock.porous_voxels(plug) - cells:,} pore voxels that are not connected to both"
     )
     log.info(plan.describe())
     return plug

@@ -9,23 +9,26 @@ from numpy.typing import NDArray
 from voxel_dg.equilibrium.plug import Plug
 from voxel_dg.equilibrium.state import Equilibrium
 from voxel_dg.equilibrium.throats import narrow_share
+from voxel_dg.equilibrium.wettability import Wettability
 from voxel_dg.laboratory.scal import zones
 from voxel_dg.laboratory.scal.plan import Plan
-from voxel_dg.results.scal_record import TrappedBodies
+from voxel_dg.results.scal_record import Row, TrappedBodies
+from voxel_dg.subvoxel.skin import Skin
 
 #: In tension / voxel: beyond the entry pressure of a throat that is one voxel wide.
 HIGHEST_PRESSURE = 4.5
-_DRAINED = 0.995  # of the cells hold oil when drainage is complete
+_DRAINED = 0.995  # of the pores hold oil when drainage between smooth walls is complete
 _MOBILE = 1e-3  # imbibition ends when less oil than this is joined to the inlet
 _BREAKTHROUGH_LAYERS = 3  # oil is through when it is one interface's width from the outlet face
 _DIGITS = 4  # of the saturations in a profile
 
 type Snapshot = dict[str, NDArray]
+type GiveUp = Callable[[], bool]
 
 
 @dataclass(frozen=True)
 class Saturations:
-    """The columns of a row that tell where the fluids are."""
+    """The fields of a row that tell where the fluids are."""
 
     water_saturation: float
     water_saturation_averaged: float
@@ -33,92 +36,116 @@ class Saturations:
     trapped_water: float
     parts: list[float]
     profile: list[float]
+    highest: float
 
 
 class Sample:
-    """Starts full of water. Methods are collective.
+    """Starts full of water. Pressures are in tension / voxel. Methods are collective.
 
     Attributes:
         layers: Those of the image over which saturations are averaged.
         aged: Whether primary drainage is over.
-        highest_pressure: At which drainage ends at the latest, in tension / voxel.
+        highest_pressure: At which drainage ends at the latest.
     """
 
-    def __init__(self, plug: Plug, plan: Plan) -> None:
+    def __init__(self, plug: Plug, plan: Plan, skin: Skin, wettability: Wettability) -> None:
         self.plug = plug
-        self._plan = plan
-        self._fluids = Equilibrium(plug, plan.angles.drainage)
-        self._resolved = 1 - (plan.unresolved_water or 0)
-        self._outlet = plug.layer(max(plug.length - _BREAKTHROUGH_LAYERS, 0))
-        self.pressure_scale = self._fluids.pressure_scale
-        self.mean_cosine = self._fluids.mean_cosine
-        self.layers = zones.averaged_layers(plug.length, self.pressure_scale)
-        self.highest_pressure = HIGHEST_PRESSURE
+        self.layers = zones.averaged_layers(plug.length, plug.pressure_scale)
         self.aged = False
+        self._plan = plan
+        self._wettability = wettability
+        self._fluids = Equilibrium(plug, wettability.primary(), skin)
+        self._smooth = skin.volume == 0 and not plug.media
+        self._seen = 1 - (plan.unresolved_water or 0) if plan.rescaled else 1.0
+        self.mean_cosine = self._fluids.mean_cosine
+        self.highest_pressure = max(HIGHEST_PRESSURE, self._fluids.continua.highest_pressure)
+
+    @property
+    def pressure(self) -> float:
+        """That of the present state."""
+        return self._fluids.pressure
 
     def narrow_share(self) -> float:
         """Of the pore volume, behind throats that the interface does not resolve."""
-        return narrow_share(self._fluids)
+        return narrow_share(self.plug)
 
-    def age(self, drained: Snapshot) -> None:
+    def age(self) -> None:
         """End primary drainage in this state: the walls that oil covers change their angles."""
-        if self.aged:
-            self._fluids = Equilibrium(self.plug, self._plan.angles.drainage)
-        self.restore(drained)
-        self._fluids.age(self._plan.angles.imbibition)
+        self._fluids.age(*self._wettability.aged(self._fluids.state > 0))
         self.aged = True
 
     def snapshot(self) -> Snapshot:
-        return {"state": self._fluids.state, "trapped": self._fluids.trapped()}
+        """What `restore` and the transport need of the accepted state."""
+        arrays = self._fluids.snapshot()
+        if (oil_wet := self._fluids.history.oil_wet) is not None:
+            arrays["oil_wet"] = oil_wet
+        return arrays
 
-    def restore(self, snapshot: Snapshot) -> None:
-        self._fluids.restore(snapshot["state"])
+    def restore(self, row: Row, snapshot: Snapshot) -> None:
+        self._fluids.restore(snapshot["state"], row.pressure_scaled, row.highest)
 
-    def settle(self, pressure: float, imbibing: bool, give_up: Callable[[], bool]) -> bool:
+    def settle(self, pressure: float, give_up: GiveUp) -> bool:
         """Bring the fluids to rest. Returns whether they got there."""
-        return self._fluids.settle(pressure, seed=imbibing, give_up=give_up)
+        if self._plan.mercury and (self.through() or pressure > HIGHEST_PRESSURE):
+            self._fluids.open_all_faces()
+        return self._fluids.settle(pressure, give_up)
+
+    def pump(self, pressure: float, water: float, whole: bool, give_up: GiveUp) -> bool:
+        """As `settle`, but hold a saturation once it is reached, and let the pressure go.
+
+        It is the saturation of the whole image, or else of the averaged layers.
+        """
+        return self._fluids.pump(1 - water, pressure, None if whole else self.layers, give_up)
 
     def accept(self) -> None:
         """Make the present state the one to go back to."""
         self._fluids.accept()
 
     def go_back(self) -> None:
-        self._fluids.restore(self._fluids.state)
+        self._fluids.revert()
 
     def water(self) -> tuple[float, float]:
-        """The saturation of the averaged layers, and of the whole image."""
-        oil = self._resolved * self.plug.volumes(self._fluids.c)
-        pores = self.plug.pore_volumes
-        whole = range(self.plug.length)
-        return 1 - zones.share(oil, pores, self.layers), 1 - zones.share(oil, pores, whole)
+        """The saturation that targets refer to, and that of the whole image."""
+        averaged, whole = self._water(self._oil())
+        return whole if self._plan.rescaled else averaged, whole
 
     def through(self) -> bool:
         """Whether oil has reached the outlet."""
-        here = bool((self._fluids.c[self._outlet] > 0).any())
-        return self.plug.comm.allreduce(here) > 0
+        return self._fluids.reaches(max(self.plug.length - _BREAKTHROUGH_LAYERS, 0))
 
     def drained(self) -> bool:
         """Whether a higher pressure would move no more water."""
-        return self.plug.saturation(self._fluids.c) >= _DRAINED
+        return self._smooth and self._fluids.saturation() >= _DRAINED
 
     def flooded(self) -> bool:
         """Whether no more oil can leave."""
-        return self.plug.saturation(self._fluids.connected()) < _MOBILE
+        fluids = self._fluids
+        trapped, _ = fluids.trapped_volumes()
+        return bool((fluids.oil_volumes() - trapped).sum() < _MOBILE * fluids.pore_volumes.sum())
 
     def saturations(self) -> Saturations:
-        plug = self.plug
-        oil = self._resolved * plug.volumes(self._fluids.c)
-        averaged, whole = self.water()
-        connected = self._resolved * plug.saturation(self._fluids.connected())
+        oil = self._oil()
+        pores = self._fluids.pore_volumes
+        averaged, whole = self._water(oil)
+        trapped_oil, trapped_water = self._fluids.trapped_volumes()
         return Saturations(
             water_saturation=whole,
             water_saturation_averaged=averaged,
-            trapped_oil=max(1 - whole - connected, 0.0) if self.aged else 0.0,
-            trapped_water=0.0,
-            parts=(1 - zones.parts(oil, plug.pore_volumes, self.layers)).round(_DIGITS).tolist(),
-            profile=(1 - zones.profile(oil, plug.pore_volumes)).round(_DIGITS).tolist(),
+            trapped_oil=float(self._seen * trapped_oil.sum() / pores.sum()),
+            trapped_water=float(trapped_water.sum() / pores.sum()),
+            parts=(1 - zones.parts(oil, pores, self.layers)).round(_DIGITS).tolist(),
+            profile=(1 - zones.profile(oil, pores)).round(_DIGITS).tolist(),
+            highest=self._fluids.history.highest,
         )
 
     def trapped_bodies(self) -> TrappedBodies:
         sizes, counts = np.unique(self._fluids.trapped_sizes(), return_counts=True)
         return TrappedBodies(sizes.tolist(), counts.tolist())
+
+    def _oil(self) -> NDArray:
+        return self._seen * self._fluids.oil_volumes()
+
+    def _water(self, oil: NDArray) -> tuple[float, float]:
+        pores = self._fluids.pore_volumes
+        averaged = 1 - zones.share(oil, pores, self.layers)
+        return averaged, 1 - zones.share(oil, pores, range(self.plug.length))
