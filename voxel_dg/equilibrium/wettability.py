@@ -4,7 +4,7 @@ Angles are in degrees through water. The results are w = cos(angle) times a cell
 """
 
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -48,7 +48,7 @@ class Wettability:
         oil_wet: The walls that take another angle in its place.
         spread: The standard deviation of the angles between patches. No angle crosses 90 by it.
         seed: Of those patches.
-        measured: Gives the advancing angle at the indices `[z, y, x; point]` of the image.
+        measured: The advancing angle of each cell, in place of `advancing`.
     """
 
     plug: Plug
@@ -57,7 +57,7 @@ class Wettability:
     oil_wet: OilWet | None = None
     spread: float = 0.0
     seed: int = 0
-    measured: Callable[[NDArray], NDArray] | None = None
+    measured: NDArray | None = None
 
     def primary(self) -> NDArray[np.float32]:
         """w in primary drainage."""
@@ -70,7 +70,10 @@ class Wettability:
         if self.oil_wet is None and self.measured is None and not self.spread:
             turned = _turned(self.receding, self.advancing)
             return self.plug.wall(_cosines(turned)), self.plug.wall(_cosines(self.advancing))
-        advancing = self.measured(self._places) if self.measured else self._angles(self.advancing)
+        if self.measured is None:
+            advancing = self._angles(self.advancing)
+        else:
+            advancing = self.measured[self._cells].astype(float)
         if self.oil_wet is not None:
             advancing = np.where(self._chosen(self.oil_wet, touched), self.oil_wet.angle, advancing)
         advancing = self._scattered(advancing)

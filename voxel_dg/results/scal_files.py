@@ -25,6 +25,12 @@ def save(record: Record, folder: RunFolder) -> None:
     write_table(files.table, COLUMNS, rows)
 
 
+def save_trapping(record: Record, path: Path) -> None:
+    """Write the oil saturations before and after each imbibition that ends at a residual."""
+    rows = [(first.oil, last.oil, first.step, last.step) for first, last in record.trapping()]
+    write_table(path, ("initial_oil", "residual_oil", "initial_step", "residual_step"), rows)
+
+
 def write_table(path: Path, columns: Sequence[str], rows: Iterable[Sequence[Any]]) -> None:
     """A CSV file, in which None is empty and a truth value is 0 or 1."""
     text = io.StringIO()

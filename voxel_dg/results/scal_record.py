@@ -60,6 +60,7 @@ class Row:
         within_jump: Whether the volume was held and the pressure found.
         solved: Whether the flow and the current have been computed.
         search: What the choice of the next pressure needs.
+        oil_spans: Whether oil that is joined to the inlet lies in the last averaged layer.
         highest: The highest pressure that this state has been through, in tension / voxel.
     """
 
@@ -81,6 +82,7 @@ class Row:
     profile: list[float]
     search: dict[str, Any]
     highest: float = 0.0
+    oil_spans: bool | None = None
     within_jump: bool = False
     solved: bool = False
     kr_water: float | None = None

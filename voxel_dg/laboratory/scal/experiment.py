@@ -11,6 +11,8 @@ from dataclasses import asdict, replace
 from functools import partial
 from typing import Any
 
+from numpy.typing import NDArray
+
 from meshing.collective import on_root
 from meshing.units import round_off
 from voxel_dg.equilibrium.descent import LEVELS
@@ -63,7 +65,8 @@ class Experiment:
         self._sample: Sample | None = None
         skin = Skin(record.facts.skin) if record else rock.skin_of(plug, plan)
         if not (record and record.complete):
-            self._sample = Sample(plug, plan, skin, rock.wettability_of(plug, plan))
+            wettability = rock.wettability_of(plug, plan, self._measured_angles(record))
+            self._sample = Sample(plug, plan, skin, wettability)
         if record is None:
             assert self._sample is not None
             doubts = settings.get("doubts", [])
@@ -88,6 +91,12 @@ class Experiment:
                 raise
             else:
                 self._save("finished")
+
+    def _measured_angles(self, record: Record | None) -> NDArray | None:
+        """Those that the first state holds, so that a resumed run needs no other folder."""
+        if self._plan.measured_angles is not None and record and record.rows:
+            return self._snapshot(record.rows[0])["measured_angle"]
+        return rock.measured_angles(self._plug, self._plan)
 
     def _run_legs(self) -> None:
         record = self._record
@@ -159,7 +168,10 @@ class Experiment:
             record.facts.trapped_bodies = sample.trapped_bodies()
         stamp = {"run": record.facts.run, "step": row.step, "time": row.step}
         stamp |= {"levels": LEVELS, "end_layers": END_LAYERS}
-        self._funnel.write(self._folder.snapshot(row.step), sample.snapshot(), stamp, compress=True)
+        arrays = sample.snapshot()
+        if row.step == 0 and sample.wettability.measured is not None:
+            arrays["measured_angle"] = sample.wettability.measured
+        self._funnel.write(self._folder.snapshot(row.step), arrays, stamp, compress=True)
         record.rows.append(row)
         self._save("running")
         self._say(record.describe(row) + ("" if row.settled else ", not settled"))

@@ -1,13 +1,17 @@
 """From a plan to the rock that it describes: the plug, its skin, its walls, and their facts."""
 
 from mpi4py import MPI
+import numpy as np
+from numpy.typing import NDArray
 
 from meshing.image import Image
 from voxel_dg.equilibrium.plug import Plug
 from voxel_dg.equilibrium.wettability import OilWet, Wettability
 from voxel_dg.laboratory.scal import zones
+from voxel_dg.laboratory.scal.options import WETTING
 from voxel_dg.laboratory.scal.plan import Plan
 from voxel_dg.laboratory.scal.sample import Sample
+from voxel_dg.physics.measured_angles import wall_angles
 from voxel_dg.results.scal_record import Facts
 from voxel_dg.subvoxel.microporous import Microporous
 from voxel_dg.subvoxel.skin import Skin
@@ -31,13 +35,21 @@ def skin_of(plug: Plug, plan: Plan) -> Skin:
     return Skin()
 
 
-def wettability_of(plug: Plug, plan: Plan) -> Wettability:
+def measured_angles(plug: Plug, plan: Plan) -> NDArray[np.uint8] | None:
+    """The measured angle of each cell, through the wetting fluid. Collective."""
+    if plan.measured_angles is None:
+        return None
+    angles = plug.at_cells(wall_angles(plan.measured_angles, plug.image))
+    return angles if plan.angles_through == WETTING else 180 - angles
+
+
+def wettability_of(plug: Plug, plan: Plan, measured: NDArray | None) -> Wettability:
     angles = plan.angles
     oil_wet = None
     if plan.oil_wet is not None:
         oil_wet = OilWet(**plan.oil_wet | {"angle": angles.through_wetting(plan.oil_wet["angle"])})
     return Wettability(
-        plug, angles.drainage, angles.imbibition, oil_wet, plan.angle_spread, plan.seed
+        plug, angles.drainage, angles.imbibition, oil_wet, plan.angle_spread, plan.seed, measured
     )
 
 

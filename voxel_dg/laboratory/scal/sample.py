@@ -37,6 +37,7 @@ class Saturations:
     parts: list[float]
     profile: list[float]
     highest: float
+    oil_spans: bool
 
 
 class Sample:
@@ -53,7 +54,7 @@ class Sample:
         self.layers = zones.averaged_layers(plug.length, plug.pressure_scale)
         self.aged = False
         self._plan = plan
-        self._wettability = wettability
+        self.wettability = wettability
         self._fluids = Equilibrium(plug, wettability.primary(), skin)
         self._smooth = skin.volume == 0 and not plug.media
         self._seen = 1 - (plan.unresolved_water or 0) if plan.rescaled else 1.0
@@ -71,7 +72,7 @@ class Sample:
 
     def age(self) -> None:
         """End primary drainage in this state: the walls that oil covers change their angles."""
-        self._fluids.age(*self._wettability.aged(self._fluids.state > 0))
+        self._fluids.age(*self.wettability.aged(self._fluids.state > 0))
         self.aged = True
 
     def snapshot(self) -> Snapshot:
@@ -136,11 +137,17 @@ class Sample:
             parts=(1 - zones.parts(oil, pores, self.layers)).round(_DIGITS).tolist(),
             profile=(1 - zones.profile(oil, pores)).round(_DIGITS).tolist(),
             highest=self._fluids.history.highest,
+            oil_spans=self._oil_spans(),
         )
 
     def trapped_bodies(self) -> TrappedBodies:
         sizes, counts = np.unique(self._fluids.trapped_sizes(), return_counts=True)
         return TrappedBodies(sizes.tolist(), counts.tolist())
+
+    def _oil_spans(self) -> bool:
+        cells = self.plug.layer(self.layers[-1])
+        connected = (self._fluids.state[cells] > 0) & ~self._fluids.trapped()[cells]
+        return bool(self.plug.comm.allreduce(int(connected.any())))
 
     def _oil(self) -> NDArray:
         return self._seen * self._fluids.oil_volumes()
