@@ -12,9 +12,11 @@ from voxel_dg.base.errors import InputError
 from voxel_dg.base.quantities import Degrees, format_si, has_unit, items
 from voxel_dg.laboratory.scal import legs, options
 from voxel_dg.laboratory.scal.angles import OIL_WET, Angles, ByLabel
-from voxel_dg.laboratory.scal.options import (
+from voxel_dg.laboratory.scal.options import (  # noqa: F401
     NONWETTING,
+    PERMEABILITY,
     PROPERTIES,
+    RESISTIVITY,
     WETTING,
 )
 from voxel_dg.results.scal_record import Names
