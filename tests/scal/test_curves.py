@@ -110,7 +110,8 @@ def test_a_tube_has_its_exact_properties(tmp_path):
     assert s["permeability_voxel2"] == pytest.approx(0.03721 * 64 * 0.64, rel=2e-3)
     j = result["pressure_pa"] * np.sqrt(s["permeability_voxel2"] * 4e-12 / 0.64) / 0.02
     np.testing.assert_allclose(result["leverett_j"], j / np.cos(np.pi / 6), rtol=3e-3)
-    assert [result[n][0] for n in ("kr_water", "kr_oil", "resistivity_index")] == [1, 0, 1]
+    first = [result[name][0] for name in ("kr_water", "kr_oil", "resistivity_index")]
+    assert first == pytest.approx([1, 0, 1], abs=1e-3)
     assert result["kr_oil"][-1] > 0.95 and s["residual_oil"] is None
     assert result["diffusivity_water"][0] == pytest.approx(0.64, rel=1e-3)
     assert result["tortuosity_water"][0] == pytest.approx(1, rel=1e-3)

@@ -228,6 +228,11 @@ class Experiment:
             self._plug.image,
             with_fits=run["status"] != "running",
         )
+        facts = self._record.facts
+        found |= {name: getattr(facts, name) for name in ("total_porosity", "unresolved_water")}
+        if through := next((row for row in self._record.rows if row.through), None):
+            found["breakthrough_pressure_pa"] = through.applied_pressure_pa
+            found["breakthrough_pressure_scaled"] = through.applied_pressure_scaled
         found["warnings"] = self._record.facts.doubts + found["warnings"]
         if run["status"] == "finished" and (text := swof_text(curve)):
             write_text(self._folder.swof, text)

@@ -1,5 +1,10 @@
 """From a plan to the rock that it describes: the plug, its skin, its walls, and their facts."""
 
+from collections.abc import Mapping
+from dataclasses import replace
+from functools import partial
+from typing import Any
+
 from mpi4py import MPI
 import numpy as np
 from numpy.typing import NDArray
@@ -7,6 +12,7 @@ from numpy.typing import NDArray
 from meshing.image import Image
 from voxel_dg.equilibrium.plug import Plug
 from voxel_dg.equilibrium.wettability import OilWet, Wettability
+from voxel_dg.laboratory.microporous import media
 from voxel_dg.laboratory.scal import zones
 from voxel_dg.laboratory.scal.options import WETTING
 from voxel_dg.laboratory.scal.plan import Plan
@@ -15,6 +21,15 @@ from voxel_dg.physics.measured_angles import wall_angles
 from voxel_dg.results.scal_record import Facts
 from voxel_dg.subvoxel.microporous import Microporous
 from voxel_dg.subvoxel.skin import Skin
+
+
+def with_media(
+    plan: Plan, image: Image, tables: Mapping[int, Any] | None, tension: float, comm: MPI.Comm
+) -> Plan:
+    """The plan with the labels of these tables, whose pressures hold at a tension. Collective."""
+    skin = partial(skin_of, plan=plan)
+    found = media(image, tables, tension, plan.angles.drainage, plan.axis, comm, skin)
+    return replace(plan, media={label: medium.settings() for label, medium in found.items()})
 
 
 def plug_of(image: Image, plan: Plan, comm: MPI.Comm) -> Plug:

@@ -72,6 +72,7 @@ def scal(
     """
     start, comm, image = perf_counter(), comm or MPI.COMM_WORLD, as_image(image)
     plan = Plan.checked(image, options)
+    plan = rock.with_media(plan, image, microporous, plan.tension, comm)
     folder = RunFolder(output)
     inputs = digest(image.parts.labels, image.parts.pore, image.voxel_size)
     settings = plain({SCAL: plan.settings(), "inputs": inputs, "case_text": case_text})
