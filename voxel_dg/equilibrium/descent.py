@@ -296,11 +296,3 @@ def store(c: NDArray, out: NDArray) -> None:
     """The stored values of a field."""
     for i in range(len(out)):
         out[i] = stored(c[i])
-
-
-@kernel
-def add_volumes(c: NDArray, zones: NDArray, sums: NDArray) -> None:
-    """Add each cell's oil to the sum of its zone."""
-    for i in range(len(zones)):
-        if c[i] > -1:
-            sums[zones[i]] += VOLUMES[LEVELS + stored(c[i])]

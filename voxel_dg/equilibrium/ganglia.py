@@ -119,6 +119,11 @@ class Ganglia:
         ganglia = self.trapping.oil if oil else self.trapping.water
         return ganglia[: self._sweeps.grid.size] != CONNECTED if len(ganglia) else None
 
+    def connected(self) -> NDArray[np.bool_]:
+        """The open cells in which neither fluid is trapped."""
+        size = self._sweeps.grid.size
+        return np.all([self._fluid(each).ganglia[:size] == CONNECTED for each in self.bodies], 0)
+
     def label(self, trapped: int = AT_REST) -> None:
         """Find all ganglia afresh, and take them to be `AT_REST` or just `CUT_OFF`."""
         for bodies in self.bodies:
@@ -152,24 +157,17 @@ class Ganglia:
                 sweeps.wake()
             yield
 
-    def fill(self, cells: NDArray[np.bool_]) -> None:
-        """Put oil in those of these open cells that belong to no ganglion."""
-        for bodies in self.bodies:
-            cells = cells & (self._fluid(bodies).ganglia[: len(cells)] == CONNECTED)
-        flipped = np.flatnonzero(cells & (self._sweeps.c <= 0)).astype(np.uint32)
-        self._sweeps.c[cells] = 1
-        self._follow(flipped)
-
     def _regroup(self) -> bool:
         """Trap what has lost its plate, and free what has found it. False if no cell flipped."""
         queue = self.bodies[0].components.queue
         flipped = queue[: drain(self.trapping.flipped, queue)].copy()
         if not self._sweeps.anywhere(len(flipped)):
             return False
-        self._follow(flipped)
+        self.follow(flipped)
         return True
 
-    def _follow(self, flipped: NDArray[np.uint32]) -> None:
+    def follow(self, flipped: NDArray[np.uint32]) -> None:
+        """The same, if c has changed its sign only in these cells."""
         sweeps = self._sweeps
         for bodies in self.bodies:
             bodies.follow(sweeps.c, flipped)

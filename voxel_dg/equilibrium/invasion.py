@@ -72,23 +72,34 @@ class Invasion:
     ) -> NDArray[np.bool_]:
         """The open cells of the drops that come out of the regions which oil has reached.
 
-        A drop's middle lies in water, at least `radius` from the walls, and is found by moving
-        ever farther from them. The drop is all that lies on the ways back.
+        A drop's core lies in water, at least `radius` from the walls. It starts where a way leads
+        ever farther from them, and is as long as the drop is wide. The drop is the core, and all
+        that lies between it and the walls.
         """
         grid = self._plug.open_grid
         cells, touched = regions.contacts
         marked = grid.zeros(dtype=bool)
         marked[cells[reached[touched]]] = True
         for shell in self._shells[1:]:
-            grid.halo.update(marked)
-            marked[shell] = marked[grid.neighbours[shell]].any(axis=1)
+            self._grow(marked, shell)
         marked[: grid.size] &= water
+        wide = np.zeros(grid.size, bool)
         for depth, shell in enumerate(self._shells, 1):
-            marked[shell] &= depth >= radius
+            wide[shell] = depth >= radius
+        marked[: grid.size] &= wide
+        room = np.flatnonzero(wide & water)
+        for _ in range(int(min(2 * radius, 2 * len(self._shells)))):
+            self._grow(marked, room)
         for shell in reversed(self._shells[:-1]):
-            grid.halo.update(marked)
-            marked[shell] |= marked[grid.neighbours[shell]].any(axis=1)
+            self._grow(marked, shell)
+            self._grow(marked, shell)  # into its corners
         return marked[: grid.size]
+
+    def _grow(self, marked: NDArray[np.bool_], cells: NDArray) -> None:
+        """Mark those of these open cells that have a marked neighbour."""
+        grid = self._plug.open_grid
+        grid.halo.update(marked)
+        marked[cells] |= marked[grid.neighbours[cells]].any(axis=1)
 
     @cached_property
     def _shells(self) -> list[NDArray[np.intp]]:

@@ -1,6 +1,5 @@
 """The sample between its plates: its cells, its walls, and the zones for counting the fluids."""
 
-import copy
 from collections.abc import Mapping, Sequence
 from functools import cached_property
 from typing import Literal
@@ -15,12 +14,12 @@ from meshing.partition import Partition
 from meshing.pores import axis_index, keep_spanning, with_buffers
 from meshing.slabs import Slabs, Voxels, as_slabs
 from voxel_dg.base.errors import InputError
-from voxel_dg.equilibrium.descent import VOLUME_UNITS, add_volumes
 from voxel_dg.linalg.compiling import kernel
 from voxel_dg.physics.domain import Domain
 from voxel_dg.physics.velocity import StokesFlow
 from voxel_dg.physics.walls import wall_areas
 from voxel_dg.subvoxel.continua import Continua
+from voxel_dg.subvoxel.labels import with_microporous
 from voxel_dg.subvoxel.microporous import Microporous
 from voxel_dg.subvoxel.skin import Skin
 
@@ -208,8 +207,11 @@ class Plug:
 
     def at_cells(self, values: Voxels) -> NDArray:
         """Each cell's value in an array `[z, y, x]` like the image, which goes on to the plates."""
-        index = np.unravel_index(self.grid.voxels, self.grid.shape)
-        return as_slabs(values).at(self._in_image(index))
+        grid = self.grid
+        low, high = grid.partition.bounds(self.comm.rank)
+        index = np.arange(low[0], high[0]), np.arange(grid.shape[1]), np.arange(grid.shape[2])
+        layers = as_slabs(values).take(self._in_image(index))
+        return layers.ravel()[grid.voxels - low[0] * grid.shape[1] * grid.shape[2]]
 
     def widened(self, values: NDArray) -> NDArray:
         """Values for the cells of `open_grid` as values for all, with zero in microporous ones."""
@@ -228,21 +230,6 @@ class Plug:
     def continua(self, skin: Skin) -> Continua:
         """What the cells hold below the voxel."""
         return Continua(skin, self.solid, tuple(self.media.values()), self.medium)
-
-    @cached_property
-    def pore_volumes(self) -> NDArray:
-        """The cells `[layer, quadrant]` in the layers of the image."""
-        return self.volumes(np.ones(self.grid.size, np.float32))
-
-    def volumes(self, c: NDArray) -> NDArray:
-        """The volume `[layer, quadrant]` that oil fills in the layers of the image, in voxels."""
-        sums = np.zeros(self.zone_count, np.int64)
-        add_volumes(c, self.zones, sums)
-        return self.by_layer(sums) / VOLUME_UNITS
-
-    def saturation(self, c: NDArray) -> float:
-        """The share of the image's cells that oil fills."""
-        return float(self.volumes(c).sum() / self.pore_volumes.sum())
 
     @cached_property
     def _classes(self) -> tuple[NDArray, NDArray[np.uint8]]:
@@ -312,18 +299,11 @@ def _solid_axes(image: Image) -> list[int]:
 
 def _kept_voxels(image: Image, porous: list[int], axis: str, faces: Faces) -> Slabs:
     """The open and microporous voxels that become cells."""
-    labels, cells, sample = image.parts
-    if porous:
-        microporous = np.isin(labels.local, porous)
-        if sample is not None:
-            microporous &= sample.local
-        cells = cells.like(cells.local | microporous)
+    widened = with_microporous(image, porous)
     if faces == "none":
-        return cells
+        return widened.parts.pore
     if faces == "all":
-        return _reaching_a_face(cells, _solid_axes(image))
-    widened = copy.copy(image)
-    widened.parts = image.parts._replace(pore=cells)
+        return _reaching_a_face(widened.parts.pore, _solid_axes(image))
     return Domain(widened, StokesFlow(axis, buffer=0)).parts
 
 

@@ -5,81 +5,117 @@ is then the Lagrange multiplier of that volume, and is steered after each round 
 """
 
 import math
+from collections import deque
+from collections.abc import Callable
+from typing import NamedTuple
+
+from voxel_dg.equilibrium.descent import SLOPE, wake_mixed
+from voxel_dg.equilibrium.motion import Motion, Rounds
+from voxel_dg.equilibrium.steering import MOBILITY
 
 #: The saturation is held within this of its target.
 HELD = 1e-3
 # The gains on the last round's change of the saturation and on its error, against what one unit of
-# pressure moves in a round.
-_RECENT_GAIN, _TOTAL_GAIN = 0.5, 0.5
+# pressure moves in a round. A lone meniscus oscillates at twice either, so each swing lowers both.
+_RECENT_GAIN, _TOTAL_GAIN, _BACKING_OFF = 0.7, 0.2, 0.9
 _AMPLIFICATION = 10  # a round of over-relaxed sweeps moves so many times what the first one does
-_PATIENCE = 100  # rounds, after which fluids that still creep rest once their volume is right
+# Menisci at one pressure trade fluid for a long time. They count as at rest once the pressure has
+# stayed within this share of the pores' typical one for so many rounds.
+_STEADY, _STEADY_ROUNDS = 0.02, 10
 
 
-class Approach:
-    """Says when to look at a saturation that moves towards a target, since looking costs time."""
+class Reading(NamedTuple):
+    """Of the layers in which the saturation counts.
 
-    def __init__(self, start: float, target: float, rising: bool) -> None:
-        self._last, self._target = start, target
-        self._sign = 1 if rising else -1
-        self._wait = self._left = 1
+    Attributes:
+        saturation: That of oil.
+        interface: The sum of 1 - c² over their pore volume.
+        compliance: How far a unit of pressure moves the saturation at once, below the voxel.
+    """
 
-    def due(self) -> bool:
-        """Count a round, and say whether to look after it."""
-        self._left -= 1
-        return self._left <= 0
-
-    def arrived(self, saturation: float) -> bool:
-        """Take a look. The next one comes half way to the target, at the present speed."""
-        remaining = (self._target - saturation) * self._sign
-        speed = max((saturation - self._last) * self._sign / self._wait, 1e-12)
-        self._wait = self._left = max(math.ceil(min(remaining / speed / 2, 1.5 * self._wait)), 1)
-        self._last = saturation
-        return remaining <= 0
+    saturation: float
+    interface: float
+    compliance: float
 
 
 class Pump:
-    """Steers the pressure.
+    """Moves the fluids at a pressure until they reach a saturation, and holds them there.
 
     Args:
-        target: The oil's saturation.
-        limit: The pressure that has brought it there, which is never passed.
-        rising: Whether oil has been entering.
-
-    Attributes:
-        pressure: That for the next round.
+        motion: The fluids.
+        gauge: Reads them, on all ranks.
+        target: The saturation of oil.
+        limit: The pressure, which is never passed.
+        scale: The pores' typical pressure.
     """
 
-    def __init__(self, target: float, limit: float, rising: bool) -> None:
-        self.pressure = self._limit = limit
-        self._target, self._rising = target, rising
-        self._error: float | None = None
-        self._rounds = 0
+    def __init__(
+        self,
+        motion: Motion,
+        gauge: Callable[[], Reading],
+        target: float,
+        limit: float,
+        scale: float,
+    ) -> None:
+        self._motion, self._gauge = motion, gauge
+        self._target, self._limit, self._scale = target, limit, scale
+        self._error = gauge().saturation - target
+        self._sign = math.copysign(1, limit - motion.pressure or -self._error)
+        self._pressure = limit
+        self._gain = 1.0
+
+    def rounds(self) -> Rounds:
+        """A reading costs time, so the next comes half way to the target at the present speed."""
+        wait = left = 1
+        for _ in self._motion.descent(self._limit):
+            left -= 1
+            if left == 0:
+                speed = max(self._sign * self._read()[1] / wait, 1e-12)
+                if not self._short:
+                    break
+                wait = left = math.ceil(min(abs(self._error) / speed / 2, 1.5 * wait))
+            yield
+        else:
+            self._read()
+        if not self._short:
+            yield from self._hold()
 
     @property
-    def holds(self) -> bool:
-        """Whether the last saturation was the target, or as near as the limit allows."""
-        if self._error is None:
-            return False
-        short = self._error < 0 if self._rising else self._error > 0
-        return abs(self._error) <= HELD or (short and self.pressure == self._limit)
+    def _short(self) -> bool:
+        """Whether the saturation has yet to reach the target."""
+        return self._sign * self._error < 0
 
-    @property
-    def done(self) -> bool:
-        """Whether it has held for long enough, though the fluids may still creep."""
-        return self._rounds > _PATIENCE and self._error is not None and abs(self._error) <= HELD
+    def _read(self) -> tuple[Reading, float]:
+        """A new reading, and the change of the saturation since the last one."""
+        reading, before = self._gauge(), self._error
+        self._error = reading.saturation - self._target
+        return reading, self._error - before
 
-    def steer(self, saturation: float, mobility: float, compliance: float) -> None:
-        """Correct the pressure.
+    def _hold(self) -> Rounds:
+        motion, field = self._motion, self._motion.sweeps.field
+        felt = float(field.tolerance / (field.step * SLOPE))  # the least change that moves a cell
+        latest: deque[float] = deque(maxlen=_STEADY_ROUNDS)
+        rounds = motion.rounds()
+        while True:
+            self._steer(float(field.step))
+            latest.append(self._pressure)
+            held = abs(self._error) <= HELD or (self._short and motion.pressure == self._limit)
+            steady = max(latest) - min(latest) <= _STEADY * self._scale
+            if held and steady and len(latest) == _STEADY_ROUNDS:
+                return
+            if abs(self._pressure - motion.pressure) > felt or not held:
+                motion.pressure = self._pressure
+                wake_mixed(field)
+            if next(rounds, True):  # all has come to rest at this pressure
+                rounds = motion.rounds()
+            yield
 
-        Args:
-            saturation: That after the last round.
-            mobility: How far a unit of pressure moves it in one sweep.
-            compliance: How far that moves it at once, in the skin and in the microporous labels.
-        """
-        error = saturation - self._target
-        recent = 0.0 if self._error is None else error - self._error
-        self._error = error
-        self._rounds += 1
-        response = max(_AMPLIFICATION * mobility + 2 * compliance, HELD)
-        self.pressure -= (_RECENT_GAIN * recent + _TOTAL_GAIN * error) / response
-        self.pressure = (min if self._rising else max)(self.pressure, self._limit)
+    def _steer(self, step: float) -> None:
+        reading, change = self._read()
+        if self._error * (self._error - change) < 0 and abs(change) > HELD:
+            self._gain *= _BACKING_OFF
+        response = _AMPLIFICATION * step * MOBILITY * reading.interface + 2 * reading.compliance
+        excess = self._gain * (_RECENT_GAIN * change + _TOTAL_GAIN * self._error)
+        self._pressure -= excess / max(response, HELD)
+        if self._sign * (self._pressure - self._limit) > 0:
+            self._pressure = self._limit

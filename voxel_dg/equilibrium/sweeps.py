@@ -33,12 +33,14 @@ class Sweeps:
     Attributes:
         field: What the kernels work on.
         marks: Those of the open cells; see `Plug.marks`.
+        free: Whether each lies outside the plates.
         links: See `bodies.border_links`.
     """
 
     def __init__(self, plug: Plug, wall: NDArray[np.float32]) -> None:
         self.grid = grid = plug.open_grid
         self.marks = plug.marks[plug.open_cells]
+        self.free = self.marks & (INLET | OUTLET) == 0
         self.links = border_links(grid)
         due = CellSet.empty(grid.void)
         diagonal = plug.depth[plug.open_cells].copy()
@@ -66,11 +68,6 @@ class Sweeps:
     def primary_wall(self) -> NDArray[np.float32]:
         """The wall term in primary drainage."""
         return self._primary.wall
-
-    @property
-    def free(self) -> NDArray[np.bool_]:
-        """Whether each open cell lies outside the plates."""
-        return self.marks & (INLET | OUTLET) == 0
 
     def allow_trapping(self, wall: NDArray[np.float32]) -> None:
         """Take shorter steps from now on, with this wall term while oil advances."""

@@ -24,7 +24,6 @@ def narrow_share(plug: Plug) -> float:
     Such a path runs through cells that touch no wall. Two more cells around it reach into the
     corners of its pores.
     """
-    plug = getattr(plug, "plug", plug)  # OLD
     grid, cells = plug.open_grid, plug.open_cells
     bodies = Bodies(grid, plug.marks[cells], border_links(grid))
     bodies.route(INLET)
