@@ -12,12 +12,12 @@ import voxel_dg as vd
 from meshing import spanning_pores
 from meshing.collective import on_root
 from meshing.grid import VoxelGrid
+from voxel_dg.base.atomic import WriteError
 from voxel_dg.base.errors import InputError
 from voxel_dg.cli import main
-from voxel_dg.laboratory.protocol import digest
 from voxel_dg.storage import funnel
 from voxel_dg.storage.domain import StoredDomain
-from voxel_dg.storage.files import WriteError
+from voxel_dg.storage.inputs import digest
 
 WORLD = MPI.COMM_WORLD
 MASK = np.random.default_rng(1).random((7, 6, 9)) < 0.7

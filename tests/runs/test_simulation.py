@@ -159,7 +159,7 @@ def test_progress_goes_to_stderr(closed, capsys):
 
 @pytest.mark.parametrize("progress", [True, None])
 def test_a_log_gets_no_bar(closed, capsys, monkeypatch, progress):
-    monkeypatch.setattr("voxel_dg.simulation.progress._BAR_SECONDS", 0)
+    monkeypatch.setattr("voxel_dg.base.progress._BAR_SECONDS", 0)
     closed(progress=progress).run(steps=20)
     printed = capsys.readouterr().err
     assert "\r" not in printed and printed.count("\n") == bool(progress)

@@ -2,8 +2,9 @@
 
 import contextlib
 import os
-import tempfile
 from pathlib import Path
+
+from voxel_dg.base.atomic import replacing
 
 
 def cache_folder() -> Path:
@@ -15,6 +16,5 @@ def keep(path: Path, content: bytes) -> None:
     """Store a file whole or not at all. A read-only or full disk costs time, nothing else."""
     with contextlib.suppress(OSError):
         path.parent.mkdir(parents=True, exist_ok=True)
-        with tempfile.TemporaryDirectory(dir=path.parent) as scratch:
-            (partial := Path(scratch, path.name)).write_bytes(content)
-            partial.replace(path)
+        with replacing(path) as partial:
+            partial.write_bytes(content)

@@ -5,9 +5,13 @@ import os
 import sys
 import traceback
 import warnings
+from argparse import Namespace
 from collections.abc import Sequence
+from contextlib import suppress
 from functools import partial
 from importlib.util import find_spec
+
+from tqdm import tqdm
 
 from voxel_dg.base import parallel
 from voxel_dg.base.errors import InputError, SolverError
@@ -27,7 +31,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     try:  # an install without the solver still inspects images and results
         _show_messages(True)
         arguments = parse(words)
-        return (handler(arguments)(arguments) if arguments else 0) or 0
+        return (_carry_out(arguments) if arguments else 0) or 0
     except (Exception, KeyboardInterrupt) as error:
         message, code = explain(error)
         print(message, file=sys.stderr)
@@ -42,21 +46,30 @@ def _run_on_ranks(words: list[str]) -> int | None:
     arguments = on_root(comm, partial(parse, words))
     if arguments is None:
         return 0
-    command = partial(handler(arguments), arguments)
+    command = partial(_carry_out, arguments)
     return command() if arguments.all_ranks else on_root(comm, command)
 
 
-class _Messages(logging.Formatter):
-    def format(self, record: logging.LogRecord) -> str:
-        return ("warning: " if record.levelno >= logging.WARNING else "") + record.getMessage()
+def _carry_out(arguments: Namespace) -> int | None:
+    if getattr(arguments, "verbose", False):
+        logging.getLogger("voxel_dg").setLevel(logging.DEBUG)
+    return handler(arguments)(arguments)
+
+
+class _Messages(logging.Handler):
+    """Writes to stderr, above any progress bar."""
+
+    def emit(self, record: logging.LogRecord) -> None:
+        lead = "warning: " if record.levelno >= logging.WARNING else ""
+        with suppress(OSError), tqdm.external_write_mode(sys.stderr, nolock=True):
+            print(lead + record.getMessage(), file=sys.stderr, flush=True)
 
 
 def _show_messages(speaking: bool) -> None:
     """Send the library's messages to stderr on the rank that speaks, and nowhere on the others."""
-    stream = logging.StreamHandler() if speaking else logging.NullHandler()
-    stream.setFormatter(_Messages())
     log = logging.getLogger("voxel_dg")
-    log.handlers, log.propagate = [stream], False
+    log.handlers = [_Messages() if speaking else logging.NullHandler()]
+    log.propagate = False
     log.setLevel(logging.INFO)
     if not speaking:
         warnings.simplefilter("ignore")

@@ -18,6 +18,8 @@ from voxel_dg.case.writing import case_text
 from voxel_dg.cli.arguments import overrides
 from voxel_dg.cli.messages import log, print_json, say_image, wetting_summary
 from voxel_dg.results.curve import PRESSURE, Curve, files_of, stored
+from voxel_dg.storage.folder import CAPILLARY_PRESSURE
+from voxel_dg.storage.run import Run
 
 _PLATES = {"flow.buffer": 0, "flow.pressure_drop": 0.0, "flow.porous_plate": True}
 # The experiment decides for itself how long it steps.
@@ -48,10 +50,18 @@ def capillary_pressure(arguments: Namespace) -> int:
     return _finish_pressures(curve, arguments.json)
 
 
-def experiment_in(folder: Path, changes: Values) -> Curve | None:
-    """The capillary pressure curve that `resume` must carry on, if the folder has one."""
+def experiment_in(run: Run, changes: Values) -> Curve | None:
+    """The capillary pressure curve that `resume` must carry on, if the run is one."""
+    if run.kind != CAPILLARY_PRESSURE:
+        return None
+    folder = run.folder.path
     curve = on_root(world(), lambda: stored(PRESSURE, folder))
-    if curve is not None and (timing := [name for name in changes if name in _TIMING]):
+    if curve is None:
+        raise InputError(
+            f"the experiment in {folder} ended before it had stored its plan; "
+            "start it again with `voxel-dg capillary-pressure`"
+        )
+    if timing := [name for name in changes if name in _TIMING]:
         raise InputError(
             f"{folder} holds a capillary pressure experiment, which chooses its own steps and "
             f"its end; leave out {timing[0]}"

@@ -19,8 +19,8 @@ from voxel_dg.case.writing import case_text
 from voxel_dg.cli import demo_case, laboratory, scal
 from voxel_dg.cli.arguments import overrides
 from voxel_dg.cli.messages import log, print_json, say_findings, say_image, say_model
-from voxel_dg.results.scal import holds_scal
-from voxel_dg.storage.sources import FolderSource
+from voxel_dg.storage.folder import CAPILLARY_PRESSURE, FLOOD
+from voxel_dg.storage.run import Run
 
 # Every other key defines the problem or the stored state, and stays as the run began.
 _RESUMABLE = [
@@ -58,23 +58,33 @@ def run(arguments: Namespace) -> int:
 
 def resume(arguments: Namespace) -> int:
     """Continue a run from its checkpoint."""
-    if on_root(world(), partial(holds_scal, arguments.folder)):
-        return scal.resume(arguments)
+    with Run.resumed(arguments.folder, world()) as stored:
+        if stored.kind in (FLOOD, CAPILLARY_PRESSURE):
+            return _resume_in_time(stored, arguments)
+        if "scal" not in stored.settings:
+            raise InputError(
+                f"{arguments.folder} holds the results of `voxel-dg {stored.kind}`, which has "
+                "nothing to resume; give that command again"
+            )
+    return scal.resume(arguments)
+
+
+def _resume_in_time(run: Run, arguments: Namespace) -> int:
     changes = overrides(arguments)
     if fixed := [name for name in changes if name not in _RESUMABLE]:
         raise InputError(
             f"{fixed[0]} cannot change during a run; start a new one, "
             f"or set only {', '.join(_RESUMABLE)}"
         )
-    text, experiment = None, laboratory.experiment_in(arguments.folder, changes)
-    if changes and (stored := _stored_case(arguments.folder)):
+    text, experiment = None, laboratory.experiment_in(run, changes)
+    if changes and (stored := _stored_case(run)):
         values = complete(override(stored, changes))
         changes, text = (
             {name: values[name] for name in changes},
             case_text(values, arguments.folder),
         )
     simulation = voxel_dg.Simulation.resume(
-        arguments.folder,
+        run,
         case_text=text,
         spread=True,
         progress=False if experiment else None,
@@ -128,7 +138,7 @@ def _finish(result: voxel_dg.Result, folder: Path, as_json: bool) -> int:
     return int(result.status == "interrupted")
 
 
-def _stored_case(folder: Path) -> Values | None:
+def _stored_case(run: Run) -> Values | None:
     """The case of a run, unless it was started from Python without one."""
-    text = on_root(world(), lambda: FolderSource(folder, quiet=True).settings["case_text"])
-    return from_text(text, folder / "case.toml", recorded=True) if text else None
+    text = run.settings["case_text"]
+    return from_text(text, run.folder.case, recorded=True) if text else None

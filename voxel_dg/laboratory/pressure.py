@@ -1,14 +1,13 @@
 """The capillary pressure curve: drainage and imbibition by pressure steps, between two plates.
 
-The curve's state file holds the plan and the finished levels, and the run's checkpoint and
-history hold the level in hand. So the experiment goes on from wherever the run does.
+The curve's state file holds the plan and the finished levels, and the run's checkpoint holds the
+level in hand. So the experiment goes on from wherever the run does.
 """
 
 from __future__ import annotations
 
 import logging
 import os
-import time
 from collections.abc import Iterable
 from functools import partial
 from pathlib import Path
@@ -17,20 +16,23 @@ from typing import Any
 from meshing.collective import on_root
 from voxel_dg.base.checks import integer
 from voxel_dg.base.errors import InputError, SolverError
+from voxel_dg.base.progress import Progress
 from voxel_dg.base.quantities import Quantity, format_si
 from voxel_dg.laboratory import protocol
 from voxel_dg.physics.model import CahnHilliard
 from voxel_dg.results import curve as curves
 from voxel_dg.results.curve import PRESSURE, Curve
 from voxel_dg.simulation import Simulation
+from voxel_dg.simulation.restart import model_difference
 from voxel_dg.simulation.signals import StopRequests
-from voxel_dg.storage.files import plain, read_json
-from voxel_dg.storage.folder import RunFolder
-from voxel_dg.storage.sources import FolderSource
+from voxel_dg.storage.folder import CAPILLARY_PRESSURE, FLOOD_FILES
+from voxel_dg.storage.history import Row
+from voxel_dg.storage.inputs import Digest, digest, first_difference
+from voxel_dg.storage.run import Run
 
 log = logging.getLogger("voxel_dg")
 
-_QUIET_SECONDS = 30.0  # between the lines that tell of a level in progress
+_FILES = (*FLOOD_FILES, *(f"{PRESSURE}.{ending}" for ending in ("json", "csv", "png")))
 
 
 def capillary_pressure(
@@ -74,30 +76,27 @@ def capillary_pressure(
         >>> curve["pressure_pa"].tolist()
         [1000.0, 2000.0, 1000.0, 0.0]
     """
-    model, folder = protocol.between_plates(model), RunFolder(output).path
+    model = protocol.between_plates(model)
     request = protocol.checked_request(pressures, levels)
     if max_steps is not None and integer("max_steps", max_steps) == 0:
         raise InputError("max_steps must be at least 1, not 0")
     start = {"initial": initial} | {n: options.pop(n) for n in ("noise", "seed") if n in options}
     labels, _, sample = model.image.parts
     masks = [] if sample is None else [sample]
-    request["inputs"] = protocol.digest(
-        labels, model.image.voxel_size, model.contact_angle, *start.values(), *masks
-    )
+    inputs = (labels, model.image.voxel_size, model.contact_angle, *start.values(), *masks)
+    request["inputs"] = digest(*inputs)
     options |= {"step": "auto", "progress": False}
-    curve = on_root(model.comm, partial(_earlier, folder, request, overwrite))
-    if curve is None:
-        facts = protocol.plan(model, request) | {"request": request}
-        overwrite = overwrite or on_root(model.comm, partial(_only_begun, folder, model))
-        options |= start | {"overwrite": overwrite}
-        simulation = Simulation(model, output=folder, **options)
-        simulation.run(steps=0)
-        facts["run"] = on_root(model.comm, partial(curves.run_of, folder))
-        curve = Curve(PRESSURE, facts, len(facts["pressures_pa"]), folder=folder)
-    else:
-        simulation = Simulation.resume(folder, model=model, **options)
-    curve.facts["max_steps"] = max_steps or curve.facts["max_steps"]
-    return carry_on(curve, simulation)
+    with Run(output, model.comm, CAPILLARY_PRESSURE, _FILES, overwrite) as run:
+        curve = _earlier(run, model, request)
+        if curve is None:
+            facts = protocol.plan(model, request) | {"request": request, "run": run.id}
+            simulation = Simulation(model, output=run, **options, **start)
+            simulation.run(steps=0)
+            curve = Curve(PRESSURE, facts, len(facts["pressures_pa"]), folder=run.folder.path)
+        else:
+            simulation = Simulation.resume(run, model=model, **options)
+        curve.facts["max_steps"] = max_steps or curve.facts["max_steps"]
+        return carry_on(curve, simulation)
 
 
 def carry_on(curve: Curve, simulation: Simulation) -> Curve:
@@ -107,12 +106,14 @@ def carry_on(curve: Curve, simulation: Simulation) -> Curve:
     curve.rows = [row for row in curve.rows if row["step"] <= simulation.latest["step"]]
     save(partial(curves.save, curve))
     _announce(curve)
-    with StopRequests(simulation.model.comm) as stops:
+    comm = simulation.model.comm
+    with StopRequests(comm) as stops, Progress(comm, done=_done(curve)) as progress:
         try:
-            while not curve.finished and (row := _Level(curve, simulation).hold()):
+            while not curve.finished and (row := _Level(curve, simulation, progress).hold()):
                 curve.rows.append(row)
                 save(partial(curves.save, curve, picture=True))
                 _say_level(curve)
+                progress.update(_done(curve))
                 if stops.received():
                     break
         except SolverError:
@@ -126,20 +127,26 @@ def carry_on(curve: Curve, simulation: Simulation) -> Curve:
 class _Level:
     """The next pressure of the plan, and the saturation since it was applied."""
 
-    def __init__(self, curve: Curve, simulation: Simulation) -> None:
-        self._facts, self._simulation, self._index = curve.facts, simulation, len(curve.rows)
+    def __init__(self, curve: Curve, simulation: Simulation, progress: Progress) -> None:
+        self._facts = curve.facts
+        self._simulation = simulation
+        self._progress = progress
+        self._index = len(curve.rows)
         self._pressure = curve.facts["pressures_pa"][self._index]
-        first = curve.rows[-1]["step"] if curve.rows else 0
-        self._last_step = first + curve.facts["max_steps"]
-        since = partial(_history, _folder(curve), first, simulation.latest["step"])
-        self._times, self._saturations = on_root(simulation.model.comm, since)
-        self._spoken = time.monotonic()
+        self._first_step = curve.rows[-1]["step"] if curve.rows else 0
+        self._last_step = self._first_step + curve.facts["max_steps"]
+        notes = simulation.notes
+        if notes.get("level") != self._index:
+            notes.update(level=self._index, times=[], saturations=[])
+        self._times: list[float] = notes["times"]
+        self._saturations: list[float] = notes["saturations"]
+        self._note(simulation.latest)  # a checkpoint may precede the callback of its step
 
     def hold(self) -> curves.Point | None:
         """The level's row of the curve, or None if a signal came first."""
         simulation, status = self._simulation, ""
         if not self._settled() and simulation.latest["step"] < self._last_step:
-            if len(self._times) == 1:
+            if simulation.latest["step"] == self._first_step:
                 simulation.stepper.set_pressure_drop(self._pressure)
             simulation.add_callback(self._watch, name="level")
             status = simulation.run(steps=self._last_step).status
@@ -160,18 +167,23 @@ class _Level:
     def _settled(self) -> bool:
         return protocol.settled(self._times, self._saturations, self._facts["hold_s"])
 
+    def _note(self, row: Row) -> None:
+        if not self._times or row["time_s"] > self._times[-1]:
+            self._times.append(row["time_s"])
+            self._saturations.append(row["saturation"])
+
     def _watch(self, simulation: Simulation) -> None:
         row = simulation.latest
-        self._times.append(row["time_s"])
-        self._saturations.append(row["saturation"])
+        self._note(row)
         if self._settled():
             simulation.stop()
-        elif time.monotonic() > self._spoken + _QUIET_SECONDS:
-            self._spoken = time.monotonic()
-            pressure = format_si(self._pressure, "pressure")
-            log.info(
-                "  holding %s: step %d, saturation %.3f", pressure, row["step"], row["saturation"]
-            )
+        pressure = format_si(self._pressure, "pressure")
+        text = f"holding {pressure}: step {row['step']}, saturation {row['saturation']:z.3f}"
+        self._progress.update(text=text)
+
+
+def _done(curve: Curve) -> float:
+    return len(curve.rows) / curve.planned
 
 
 def _folder(curve: Curve) -> Path:
@@ -179,34 +191,30 @@ def _folder(curve: Curve) -> Path:
     return curve.folder
 
 
-def _history(folder: Path, first: int, last: float) -> tuple[list[float], list[float]]:
-    """The times and saturations of these steps. A killed run has written later ones too."""
-    history = FolderSource(folder, quiet=True).history
-    kept = (history["step"] >= first) & (history["step"] <= last)
-    return history["time_s"][kept].tolist(), history["saturation"][kept].tolist()
+def _earlier(run: Run, model: CahnHilliard, request: dict[str, Any]) -> Curve | None:
+    """The experiment in this folder that the call carries on, if there is one. Collective."""
+    curve = None
+    if not run.overwrite and on_root(model.comm, run.folder.kind) == CAPILLARY_PRESSURE:
+        curve = on_root(model.comm, partial(curves.stored, PRESSURE, run.folder.path))
+        stepped = any(on_root(model.comm, run.folder.snapshot_steps))
+        run.overwrite = curve is None and not stepped  # killed before it had stored its plan
+
+    def difference() -> str | None:
+        if curve is None:
+            return "a plan that has been lost"
+        stored = _named(curve.facts["request"])
+        return model_difference(run, model) or first_difference(stored, _named(request))
+
+    return curve if run.continues(difference, even_finished=True) else None
 
 
-def _earlier(folder: Path, request: dict[str, Any], overwrite: bool) -> Curve | None:
-    """The experiment in this folder that the call carries on, if there is one."""
-    curves.check_free(PRESSURE, folder)
-    if overwrite or not RunFolder(folder).checkpoint.exists():
-        return None
-    curve = curves.stored(PRESSURE, folder)
-    if curve is not None and curve.facts["request"] != request:
-        raise InputError(
-            f"{folder} holds an experiment with other pressures or another case; continue it with "
-            "`voxel-dg resume`, replace it with --overwrite, or choose another folder"
-        )
-    return curve
-
-
-def _only_begun(folder: Path, model: CahnHilliard) -> bool:
-    """Whether the folder is that of an experiment killed before it had stored its plan."""
-    try:
-        stored = read_json(RunFolder(folder).settings)
-    except InputError:
-        return False
-    return stored.get("model") == plain(model.settings()) and stored["limits"]["steps"] == 0
+def _named(request: dict[str, Any]) -> dict[str, Any]:
+    """Once the image and the model agree, the digest can differ only by the initial state."""
+    return {
+        "list of pressures": request.get("pressures"),
+        "number of levels": request.get("levels"),
+        "initial state": Digest(request["inputs"]),
+    }
 
 
 def _announce(curve: Curve) -> None:
@@ -224,7 +232,7 @@ def _announce(curve: Curve) -> None:
 
 def _say_level(curve: Curve) -> None:
     row = curve.rows[-1]
-    log.info(
+    log.debug(
         f"{len(curve.rows)}/{curve.planned} {row['branch']} at "
         f"{format_si(row['pressure_pa'], 'pressure')}: saturation {row['saturation']:z.3f} "
         f"at step {row['step']}{'' if row['settled'] else ', not settled'}"

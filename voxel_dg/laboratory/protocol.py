@@ -6,14 +6,12 @@ import logging
 import math
 from bisect import bisect_left, bisect_right
 from collections.abc import Iterable, Sequence
-from hashlib import sha256
 from typing import Any
 
 import numpy as np
 
 from meshing.collective import on_root
 from meshing.image import Image
-from meshing.slabs import Slabs
 from meshing.units import round_off
 from voxel_dg.base.checks import integer
 from voxel_dg.base.errors import InputError
@@ -23,6 +21,7 @@ from voxel_dg.physics import wetting
 from voxel_dg.physics.model import CahnHilliard
 from voxel_dg.physics.velocity import StokesFlow
 from voxel_dg.stokes.darcy import permeability
+from voxel_dg.storage.inputs import digest as digest  # going
 
 log = logging.getLogger("voxel_dg")
 
@@ -82,25 +81,6 @@ def listed_pressures(pressures: Iterable[Quantity]) -> list[float]:
     if not values or values[-1] <= 0:
         raise InputError('drainage needs a pressure above zero, such as "2 kPa"')
     return values
-
-
-def digest(*inputs: Any) -> str:
-    """Tells apart the inputs that a run's settings do not hold.
-
-    `Slabs` count as their whole array, on any number of ranks, and make the call collective.
-    """
-    found, spread = sha256(), None
-    for value in inputs:
-        if isinstance(value, Slabs):
-            spread = spread or value.comm
-            for layer in value.stream():
-                found.update(np.ascontiguousarray(layer).data)
-        elif isinstance(value, np.ndarray):
-            found.update(np.ascontiguousarray(value).data)
-        elif not callable(value):
-            found.update(repr(value).encode())
-    text = found.hexdigest()[:16]
-    return text if spread is None else spread.bcast(text)
 
 
 def plan(model: CahnHilliard, request: dict[str, Any]) -> dict[str, Any]:

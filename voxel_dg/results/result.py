@@ -28,6 +28,7 @@ if TYPE_CHECKING:
     from pandas import DataFrame
 
     from meshing.mesh import VoxelMesh
+    from voxel_dg.physics.two_fluids import TwoFluids
     from voxel_dg.results.functions import StoredCells
 
 FIELDS = ("c", "mu", "speed", "pressure")
@@ -200,6 +201,21 @@ class Result:
         """
         return self._on_grid(self.values(name, step))
 
+    def fraction(self, step: int | None = None) -> np.ndarray:
+        """The share of each cell that the fluid c = +1 fills, on the grid of `mask`.
+
+        It is NaN where there is no cell. That fluid is oil in a core analysis.
+
+        Args:
+            step: One of `steps`; by default the last.
+
+        Example:
+            >>> model = vd.CahnHilliard(np.ones((1, 2), bool), degree=0)
+            >>> vd.Simulation(model, initial=0.5).run(steps=0).fraction().tolist()
+            [[[0.75, 0.75]]]
+        """
+        return self._on_grid(self._source.fraction_of(self.values("c", step)))
+
     def velocity(self, step: int | None = None) -> np.ndarray:
         """The mean velocity of each cell, indexed [z, y, x, component], components x, y, z.
 
@@ -261,7 +277,8 @@ class Result:
         """Write a field as .npy, .tif or .vti, and return the file's path.
 
         Args:
-            path: The file. Its ending chooses the format.
+            path: The file. Its ending chooses the format. A file that voxel-dg did not write
+                is never replaced.
             field: One of `fields`.
             step: One of `steps`; by default the last.
 
@@ -271,9 +288,14 @@ class Result:
             >>> np.load(result.export("c.npy")).shape
             (1, 4, 6)
         """
-        layers = self._source.layers(field, self._snapshot_of(field, step))
-        shape, physical = self._source.voxels.shape, self.voxel_size is not None
-        return export_field(path, VoxelField(field, layers, shape, self.spacing, physical))
+        wanted = self._exported(field, self._snapshot_of(field, step))
+        stored = (self._exported(name, n) for n in reversed(self.steps) for name in self.fields)
+        return export_field(path, wanted, stored)
+
+    def _exported(self, name: str, step: int) -> VoxelField:
+        layers = self._source.layers(name, step)
+        physical = self.voxel_size is not None
+        return VoxelField(name, layers, self._source.voxels.shape, self.spacing, physical)
 
     def refresh(self) -> None:
         """Take in what the run has written since this result was loaded."""
@@ -358,6 +380,24 @@ def spread_field(
         return np.array([layer[window[1:]] for layer in found])
 
     return Slabs(on_all(comm, read), holders)
+
+
+def spread_fraction(
+    result: Result, step: int | None, comm: MPI.Comm | None, window: tuple[slice, ...] = _ALL
+) -> Slabs:
+    """As `spread_field`, for `Result.fraction`, in single precision. Collective."""
+    c = spread_field(result, step, comm, window)
+    return c.like(result._source.fraction_of(c.local).astype(np.float32))
+
+
+def two_fluids(result: Result, step: int | None, comm: MPI.Comm) -> TwoFluids:
+    """A stored state of any kind of run, on the cells of its image, without buffers. Collective."""
+    from meshing.grid import VoxelGrid
+    from voxel_dg.physics.two_fluids import TwoFluids
+
+    fraction = spread_fraction(result, step, comm, result.window)
+    grid = VoxelGrid(fraction.like(~np.isnan(fraction.local)), comm)
+    return TwoFluids(grid, fraction.at(np.unravel_index(grid.voxels, grid.shape)))
 
 
 def deleted_steps(result: Result) -> list[int]:

@@ -2,52 +2,34 @@
 
 from __future__ import annotations
 
-from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from meshing.collective import on_root
 from voxel_dg.base.errors import InputError
-from voxel_dg.physics.fluids import Fluids, entering_phase
+from voxel_dg.base.quantities import stated
+from voxel_dg.physics.fluids import Fluids
 from voxel_dg.physics.velocity import StokesFlow
 from voxel_dg.simulation.options import CUSTOM, Options
 from voxel_dg.storage.checkpoint import Checkpoint
-from voxel_dg.storage.domain import has_cells, stored_angles, stored_image, stored_voxel_size
-from voxel_dg.storage.files import plain, read_json
-from voxel_dg.storage.folder import RunFolder
+from voxel_dg.storage.domain import has_cells, stored_angles, stored_image
+from voxel_dg.storage.files import plain
+from voxel_dg.storage.run import Run
 
 if TYPE_CHECKING:
     from mpi4py import MPI
 
     from voxel_dg.physics.model import CahnHilliard
 
-#: In the settings. Without it, a capillary number is that of c = +1, whichever fluid enters.
-ENTERING = {"capillary_number_of": "entering"}
 
-
-def read_run(folder: RunFolder) -> tuple[dict[str, Any], Checkpoint]:
-    """The settings and the checkpoint of a run that can go on."""
-    if not folder.path.is_dir():
-        raise InputError(f"{folder.path} is not a folder; give the output folder of a run")
-    folder.check_writable()
+def read_checkpoint(run: Run) -> Checkpoint:
+    """Of a run in time that can go on."""
+    folder = run.folder
     if not folder.checkpoint.exists():
         raise InputError(f"{folder.path} holds no checkpoint; start the run with `voxel-dg run`")
-    settings, checkpoint = read_json(folder.settings), Checkpoint.read(folder.checkpoint)
-    if settings.get("run") != checkpoint.run:
+    checkpoint = Checkpoint.read(folder.checkpoint)
+    if checkpoint.run != run.id:
         raise InputError(f"{folder.checkpoint} belongs to another run; restore the folder's own")
-    if not ENTERING.items() <= settings.items():
-        _keep_speed(settings["model"])
-    return settings, checkpoint
-
-
-def _keep_speed(model: dict[str, Any]) -> None:
-    """Restate such a run's capillary number, so that it goes on at the speed that it had."""
-    flow = model.get("flow")
-    if isinstance(flow, dict) and "capillary_number" in flow:
-        viscosity = model["fluids"]["viscosity"]
-        flow["capillary_number"] *= (
-            viscosity[entering_phase(model["inject"])] / viscosity["injected"]
-        )
+    return checkpoint
 
 
 def stored_options(
@@ -66,17 +48,30 @@ def stored_options(
 
 
 def stored_model(
-    folder: RunFolder,
-    stored: dict[str, Any],
-    comm: MPI.Comm,
-    given: CahnHilliard | None,
-    spread: bool,
+    run: Run, comm: MPI.Comm, given: CahnHilliard | None, spread: bool
 ) -> CahnHilliard:
     """The model of the run: the one given, once it is checked, or else a new one. Collective."""
     if given is None:
-        return _rebuild(stored, folder.domain, comm, spread)
-    _check(given, stored, folder.domain)
+        return _rebuild(run.settings["model"], run.folder.domain, comm, spread)
+    if difference := model_difference(run, given):
+        raise InputError(
+            f"the run in {run.folder.path} has {difference}; "
+            "resume with the same model, or start a new run"
+        )
     return given
+
+
+def model_difference(run: Run, model: CahnHilliard) -> str | None:
+    """In words, the first input of the stored run that this model does not have. Collective."""
+    from voxel_dg.physics.model import OWN
+
+    absent = dict.fromkeys(("fluids", *OWN))
+    asked = absent | plain(model.settings())
+    stored = asked | absent | run.settings["model"]  # a setting may be newer than the run
+    difference = run.difference(model.image, stored, asked, model.contact_angle)
+    if difference or has_cells(run.folder.domain, model.domain.parts, model.comm):
+        return difference
+    return "other cells"
 
 
 def _rebuild(stored: dict[str, Any], domain: Path, comm: MPI.Comm, spread: bool) -> CahnHilliard:
@@ -95,31 +90,10 @@ def _rebuild(stored: dict[str, Any], domain: Path, comm: MPI.Comm, spread: bool)
     if isinstance(settings.get("flow"), dict):
         settings["flow"] = StokesFlow(**settings["flow"])
     if "fluids" in settings:
-        settings["fluids"] = fluids = Fluids(**settings["fluids"])
+        settings["fluids"] = fluids = Fluids(**stated(settings["fluids"]))
         if fluids.diffusion_length is not None:
             del settings["peclet"]  # which follows from it
     return CahnHilliard(image, **settings, comm=comm)
-
-
-def _check(model: CahnHilliard, stored: dict[str, Any], domain: Path) -> None:
-    """Refuse a model that is not the one of the stored run."""
-    from voxel_dg.physics.model import OWN
-
-    if not has_cells(domain, model.domain.parts, model.comm):
-        raise InputError(
-            "the model has other cells than the stored run; build it on the same image"
-        )
-    size = on_root(model.comm, partial(stored_voxel_size, domain))
-    if model.fluids and model.image.voxel_size != size:
-        raise InputError("the model has another voxel size than the stored run; use the same")
-    absent = dict.fromkeys(("fluids", *OWN))
-    stored = absent | stored
-    for name, value in (absent | plain(model.settings())).items():
-        if stored.get(name, value) != value:
-            raise InputError(
-                f"the model has {name} = {value!r} and the stored run {stored[name]!r}; "
-                "resume with the same model, or start a new run"
-            )
 
 
 def _custom(settings: dict[str, Any]) -> str:

@@ -13,18 +13,20 @@ from meshing.collective import on_root
 from voxel_dg.base.checks import positive
 from voxel_dg.base.errors import InputError, SolverError
 from voxel_dg.base.parallel import abort_on_uncaught_errors, world
+from voxel_dg.base.progress import Progress
 from voxel_dg.base.quantities import Quantity
 from voxel_dg.results.result import Result
 from voxel_dg.simulation import restart
 from voxel_dg.simulation.options import Every, Options, Step, interval
-from voxel_dg.simulation.progress import Progress
+from voxel_dg.simulation.progress import describe
 from voxel_dg.simulation.schedule import Callback, Limits, Schedule, landed, shortened
 from voxel_dg.simulation.signals import BY_CALLBACK, StopRequests
 from voxel_dg.storage.files import plain
-from voxel_dg.storage.folder import RunFolder
+from voxel_dg.storage.folder import FLOOD, FLOOD_FILES
 from voxel_dg.storage.funnel import Funnel
 from voxel_dg.storage.position import Position
 from voxel_dg.storage.recorders import FolderRecorder, MemoryRecorder
+from voxel_dg.storage.run import Run
 from voxel_dg.storage.summary import summarize
 
 if TYPE_CHECKING:
@@ -114,14 +116,16 @@ class Simulation:
             checkpoint_every=checkpoint_every,
             subcell=subcell,
         )
-        folder = None if output is None else RunFolder(output)
-        if folder is not None:
-            on_root(model.comm, lambda: folder.check_free(overwrite))
+        if output is not None and not isinstance(output, Run):
+            output = Run(output, model.comm, FLOOD, FLOOD_FILES, overwrite)
+        if output is not None:
+            with output:
+                output.check_free()
         self._set_up(model, options, initial=initial, noise=noise, seed=seed)
         self._recorder: FolderRecorder | MemoryRecorder = (
             MemoryRecorder(self.stepper)
-            if folder is None
-            else FolderRecorder(folder, self.stepper, subcell=subcell, overwrite=overwrite)
+            if output is None
+            else FolderRecorder(output, self.stepper, subcell=subcell)
         )
         self._limits, self._position = Limits(), Position.initial(self.stepper)
         self._progress, self._case_text = progress, case_text
@@ -145,16 +149,18 @@ class Simulation:
         stored arguments of `Simulation`, such as `step` or `every`. With `spread`, each rank reads
         only its own layers of the image, as with `read_image(..., comm=comm)`.
         """
-        start, folder = perf_counter(), RunFolder(output)
+        start = perf_counter()
         comm = world() if model is None else model.comm
-        stored, checkpoint = on_root(comm, lambda: restart.read_run(folder))
-        model = restart.stored_model(folder, stored["model"], comm, model, spread)
-        options = restart.stored_options(stored["simulation"], overrides, model)
-        state = Funnel(model.grid).read(folder.checkpoint), checkpoint.scalars
+        with Run.resumed(output, comm) as run:
+            stored = run.settings
+            checkpoint = on_root(comm, lambda: restart.read_checkpoint(run))
+            model = restart.stored_model(run, comm, model, spread)
+            options = restart.stored_options(stored["simulation"], overrides, model)
+            state = Funnel(model.grid).read(run.folder.checkpoint), checkpoint.scalars
         self = cls.__new__(cls)
         self._set_up(model, options, restore=state)
         self._recorder = FolderRecorder(
-            folder, self.stepper, subcell=options.subcell, checkpoint=checkpoint
+            run, self.stepper, subcell=options.subcell, checkpoint=checkpoint
         )
         self._limits, self._position = Limits(**stored["limits"]), checkpoint.position
         self._progress, self._case_text = progress, case_text or stored["case_text"]
@@ -166,6 +172,11 @@ class Simulation:
     def latest(self) -> dict[str, float]:
         """The newest row of the history: `step`, `time`, `saturation` and so on."""
         return dict(self._position.row)
+
+    @property
+    def notes(self) -> dict[str, Any]:
+        """What callbacks want to keep. It is stored with each checkpoint, so must fit JSON."""
+        return self._position.notes
 
     def functions(self) -> tuple[Function, Function]:
         """c and mu as DOLFINx functions."""
@@ -214,10 +225,11 @@ class Simulation:
             OSError: The folder could not be written. Its last checkpoint is intact.
         """
         self._set_limits(Limits(steps, self.model.scales.model_time("end", end), pore_volumes))
-        show = self._progress if self.model.comm.rank == 0 else False
+        row = self._position.row
         opening = self._settings(), self._position, self._summary("running")
         with self._stops, self._recorder.recording(*opening):
-            with Progress(self._limits, self._position.row, show) as progress:
+            done = self._limits.fraction(row)
+            with Progress(self.model.comm, describe(row), done, self._progress) as progress:
                 status, cause = self._loop(progress)
             self._recorder.checkpoint(self._position)  # first, as a scheduler may not wait long
             self._recorder.snapshot(self._position)
@@ -284,7 +296,9 @@ class Simulation:
                 self._step()
             except SolverError as error:
                 return "failed", error
-            progress.update(position.row)
+            text = describe(position.row)
+            log.debug(text)
+            progress.update(self._limits.fraction(position.row), text)
 
     def _step(self) -> None:
         start, stepper, position = perf_counter(), self.stepper, self._position
@@ -341,4 +355,4 @@ class Simulation:
             "limits": asdict(self._limits),
             "case_text": self._case_text,
         }
-        return plain(settings | restart.ENTERING)
+        return plain(settings)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import json
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
@@ -68,6 +69,7 @@ def write_domain(
         "image_start": np.subtract(mask.shape, labels.shape) // 2,
         "axis": axis,
         "voxel_size": image.voxel_size,
+        "warnings": json.dumps(image.warnings()),
     }
     write_parts(
         path,
@@ -89,7 +91,8 @@ def stored_image(path: Path, comm: MPI.Comm | None = None) -> Image:
 
     size = float(given["voxel_size"]) if "voxel_size" in given else None
     sample = read("sample") if "sample" in shapes else None
-    image = Image(read("labels"), given["pore_labels"], size, mask=sample)
+    warnings = json.loads(given.get("warnings", "[]"))
+    image = Image.stored(read("labels"), given["pore_labels"], size, sample, warnings)
     image._read_whole = partial(stored_image, path)
     return image
 
@@ -101,10 +104,6 @@ def stored_angles(path: Path, image: Image) -> Voxels | None:
         return None
     own = on_all(pore.comm, partial(_layers, path, "contact_angle", pore.layers))
     return own if pore.comm is None else pore.like(own)
-
-
-def stored_voxel_size(path: Path) -> float | None:
-    return _contents(path)[1].get("voxel_size")
 
 
 def has_cells(path: Path, mask: Slabs, comm: MPI.Comm) -> bool:

@@ -13,7 +13,8 @@ from xml.sax.saxutils import quoteattr
 import numpy as np
 
 from voxel_dg.base.errors import InputError
-from voxel_dg.storage.files import replacing
+from voxel_dg.storage.migrations.files import is_unsealed_export
+from voxel_dg.storage.ownership import publishing
 
 _TIFF_BYTES = 2**32 - 2**25  # what 32-bit offsets reach, less the margin that tifffile keeps
 _TAG_BYTES = 256  # for each layer, at most
@@ -33,19 +34,16 @@ class VoxelField:
         return (np.ascontiguousarray(layer, dtype) for layer in self.values)
 
 
-def export_field(path: str | os.PathLike[str], field: VoxelField) -> Path:
-    """Write the format that the extension names."""
+def export_field(
+    path: str | os.PathLike[str], field: VoxelField, snapshots: Iterable[VoxelField]
+) -> Path:
+    """Write the format that the extension names. `snapshots` are all that the run has stored."""
     target = Path(path).expanduser()
     writers = {".npy": _write_npy, ".tif": _write_tif, ".tiff": _write_tif, ".vti": _write_vti}
     if target.suffix.lower() not in writers:
         raise InputError(f"cannot export to {target.name}; end the name in .npy, .tif or .vti")
-    if target.is_dir():
-        raise InputError(f"{target} is a folder; give the name of a file")
-    try:
-        target.parent.mkdir(parents=True, exist_ok=True)
-    except OSError as error:
-        raise InputError(f"cannot make the folder {target.parent}: {error.strerror}") from error
-    with replacing(target) as partial:
+    earlier = ((snapshot.shape, snapshot.values) for snapshot in snapshots)
+    with publishing(target, lambda: is_unsealed_export(target, earlier)) as partial:
         writers[target.suffix.lower()](partial, field)
     return target
 

@@ -1,72 +1,26 @@
-"""Files that appear whole or not at all, and carry the version of their format."""
+"""JSON and HDF5 files that carry the version of their format."""
 
 from __future__ import annotations
 
 import io
 import json
 import math
-import os
-import re
 from collections.abc import Iterator, Mapping
-from contextlib import ExitStack, contextmanager, suppress
-from errno import EDQUOT, EMFILE, ENOSPC
+from contextlib import ExitStack, contextmanager
+from errno import EMFILE
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from meshing._h5py import h5py
+from voxel_dg.base.atomic import WriteError as WriteError
+from voxel_dg.base.atomic import replacing as replacing
+from voxel_dg.base.atomic import writing as writing
 from voxel_dg.base.errors import InputError
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 NO_ROWS = slice(0)  # for `open_hdf5`: only attributes and shapes will be read
-PARTIAL = re.compile(r"\.(?P<name>.+)\.\w+\.partial")  # a file while it is being written
-
-
-class WriteError(OSError):
-    """A file that could not be written. The message names it, the cause and the remedy."""
-
-
-@contextmanager
-def writing(path: Path) -> Iterator[None]:
-    """Turn the system's errors into one line about `path`."""
-    try:
-        yield
-    except WriteError:
-        raise
-    except OSError as error:
-        remedy = "; free some space and try again" if error.errno in (ENOSPC, EDQUOT) else ""
-        raise WriteError(f"cannot write {path}: {error.strerror or error}{remedy}") from error
-
-
-@contextmanager
-def replacing(path: Path) -> Iterator[Path]:
-    """A scratch path that takes the place of `path` once it is complete and on the disk."""
-    partial = path.with_name(f".{path.name}.{os.urandom(4).hex()}.partial")
-    try:
-        with writing(path):
-            yield partial
-            sync(partial)
-            partial.replace(path)
-    finally:
-        with suppress(OSError):
-            partial.unlink(missing_ok=True)
-
-
-def sync(path: Path) -> None:
-    """Wait until a file's content is on the disk."""
-    with path.open("r+b") as file:
-        os.fsync(file.fileno())
-
-
-def sync_folder(path: Path) -> None:
-    """Wait until a folder's names are on the disk, where the file system can tell."""
-    with suppress(OSError):
-        descriptor = os.open(path, os.O_RDONLY)
-        try:
-            os.fsync(descriptor)
-        finally:
-            os.close(descriptor)
 
 
 def write_text(path: Path, text: str) -> None:

@@ -1,27 +1,38 @@
-"""Which files make a run's folder, and who may write them."""
+"""Which files make a run's folder, and which of them a run wrote."""
 
 from __future__ import annotations
 
 import logging
 import os
 import re
-import time
-from collections.abc import Iterator
+from collections.abc import Iterable
 from itertools import count
 from pathlib import Path
-from typing import BinaryIO, NamedTuple
+from typing import Any, NamedTuple
 
+from voxel_dg.base.atomic import PARTIAL, writing
 from voxel_dg.base.errors import InputError
-from voxel_dg.storage.files import PARTIAL, read_json, write_text, writing
+from voxel_dg.storage import ownership
+from voxel_dg.storage.files import NO_ROWS, open_hdf5, read_json
+from voxel_dg.storage.lock import Lock
+from voxel_dg.storage.migrations.settings import current_settings
 from voxel_dg.storage.parts import PARTS, discard_if_unused
 
 log = logging.getLogger("voxel_dg")
 
+FLOOD = "flood"  # the kind of every plain run in time, with or without flow
+CAPILLARY_PRESSURE = "capillary-pressure"
+FLOOD_FILES = (
+    *("checkpoint.h5", "history.csv", "snapshots.vtkhdf"),
+    *("snapshots/flow.h5", "snapshots/geometry.h5"),
+)
 _SNAPSHOT = re.compile(r"step_(\d+)\.h5")
+_VERSIONED = (".json", ".h5", ".vtkhdf")
+_HISTORY = b"step,time,mass,net_inflow,"
 
 
 class CurveFiles(NamedTuple):
-    """The files of a laboratory curve. The others are voxel-dg's only if the state is there."""
+    """The files of a laboratory curve."""
 
     picture: Path
     table: Path
@@ -49,8 +60,6 @@ class RunFolder:
             name: CurveFiles(*(self.path / f"{name}.{kind}" for kind in ("png", "csv", "json")))
             for name in ("capillary_pressure", "relative_permeability", "scal")
         }
-        self._lock_path = self.path / ".lock"
-        self._lock: BinaryIO | None = None
 
     def snapshot(self, step: int) -> Path:
         return self.snapshots / f"step_{step:08d}.h5"
@@ -59,77 +68,90 @@ class RunFolder:
         matches = (_SNAPSHOT.fullmatch(name) for name in _names(self.snapshots))
         return sorted(int(match[1]) for match in matches if match)
 
-    def check_free(self, overwrite: bool) -> None:
-        """Refuse a folder that a new run cannot, or must not, write to. Changes nothing."""
-        self.check_writable()
-        if not overwrite and any(path.exists() for path in self._results()):
-            raise InputError(
-                f"{self.path} already holds results; continue them with `voxel-dg resume`, "
-                "replace them with --overwrite, or choose another folder"
-            )
-        if not self._started() and not self.checkpoint.exists():
-            for path in (self.settings, self.domain, self.geometry, self.flow):
-                if path.exists():
-                    raise InputError(f"{path} is in the way; move it, or choose another folder")
-
-    def check_writable(self) -> None:
-        nearest = next(path for path in (self.path, *self.path.parents) if os.path.exists(path))
-        if not nearest.is_dir():
-            raise InputError(f"{nearest} is a file; choose a folder for the output")
-        if not os.access(nearest, os.W_OK | os.X_OK):
-            raise InputError(f"cannot write to {nearest}; choose another folder for the output")
-        # A run that was just killed may take a moment to let go.
-        if self._lock is None and all(self.in_use() for _ in _attempts()):
-            raise self._busy()
-
-    def lock(self) -> None:
-        """Become the folder's one writer. The system lifts the lock if this process dies."""
-        with writing(self.path):
-            self.path.mkdir(parents=True, exist_ok=True)
-            file = self._lock_path.open("ab")
-        try:
-            if not any(_try_lock(file, exclusive=True) for _ in _attempts()):
-                file.close()
-                raise self._busy()
-        except OSError:
-            log.warning(
-                "the file system of %s has no locks; make sure that no other run writes there",
-                self.path,
-            )
-        self._lock = file
-
-    def unlock(self) -> None:
-        if self._lock is not None:
-            self._lock.close()
-            self._lock = None
-
     def in_use(self) -> bool:
         """Whether a live process is writing to the folder."""
+        return Lock(self.path).is_taken()
+
+    def check_writable(self) -> None:
+        """Going, with the next three: use `Run`."""
+
+    def check_free(self, overwrite: bool) -> None:
+        if not overwrite and self.holds_results():
+            raise InputError(f"{self.path} already holds results; resume, or give --overwrite")
+
+    def lock(self) -> None:
+        self._lock = Lock(self.path)
+        self._lock.acquire()
+
+    def unlock(self) -> None:
+        self._lock.release()
+
+    def read_settings(self) -> dict[str, Any]:
+        """The content of settings.json, in today's form."""
+        stored = read_json(self.settings)
+        if "run" not in stored or not stored.keys() & {"kind", "model", "scal"}:
+            raise InputError(f"{self.settings} was not written by voxel-dg; restore it from a copy")
+        return current_settings(stored, self.path)
+
+    def stored_settings(self) -> dict[str, Any]:
+        """The same, or nothing if the file is missing or not a run's."""
+        # The error of a missing file would form a cycle that holds the callers, and their arrays.
+        if not os.path.exists(self.settings):
+            return {}
         try:
-            with self._lock_path.open("rb") as file:
-                return not _try_lock(file, exclusive=False)
-        except (OSError, ImportError):
-            return False
+            return self.read_settings()
+        except InputError:
+            return {}
+
+    def kind(self) -> str | None:
+        """Such as "flood", "capillary-pressure" or "scal"; None if no run has begun here."""
+        return self.stored_settings().get("kind")
+
+    def holds_results(self) -> bool:
+        """Whether a run has stored anything that starting again would lose."""
+        return any(self._ours(self._results()))
+
+    def check_in_the_way(self, files: Iterable[str]) -> None:
+        """Refuse to start a run that would write over a file of the user's."""
+        paths = [*self._common(), *(self.path / name for name in files)]
+        ours = set(self._ours(paths))
+        for path in paths:
+            if os.path.lexists(path) and path not in ours:
+                raise InputError(
+                    f"{path} is in the way: no run wrote it, or it has been changed since; "
+                    "move it, or choose another folder"
+                )
+
+    def write(self, path: Path, content: str | bytes) -> None:
+        """Write a table or a text of the run. A file of the user's is kept under another name."""
+        self._set_aside(path)
+        ownership.write_listed(path, content.encode() if isinstance(content, str) else content)
+
+    def vacate(self, path: Path) -> None:
+        """Remove an outdated file of the run. A file of the user's is kept under another name."""
+        self._set_aside(path)
+        with writing(path):
+            path.unlink(missing_ok=True)
+
+    def write_case(self, text: str) -> None:
+        """Write case.toml, unless it already says this."""
+        if not (self.case.is_file() and self.case.read_bytes() == text.encode()):
+            self.write(self.case, text)
 
     def clear(self) -> None:
         """Remove the files of an earlier run, and no others."""
-        doomed = [*self._results(), self.flow, self.geometry, self.domain]
-        if self._started():
-            doomed += [self.report, *[self.swof] * self.curves["scal"].state.exists()]
-            doomed += [
-                path for files in self.curves.values() if files.state.exists() for path in files
-            ]
-        if self._wrote_case():
-            doomed.append(self.case)
         with writing(self.path):
-            for path in (*doomed, self.settings):
-                path.unlink(missing_ok=True)
+            self.sweep()
+            # In this order, a folder that is half cleared cannot be resumed and is still a run's.
+            paths = dict.fromkeys([*self._results(), *self._named()])
+            for path in sorted(self._ours(paths), key=lambda path: path == self.settings):
+                path.unlink()
+            (self.path / ownership.LEDGER).unlink(missing_ok=True)
             self.sweep()
 
     def sweep(self) -> None:
         """Remove the files that a killed run left half written, and parts that have no head."""
-        own = {path.name for path in vars(self).values() if isinstance(path, Path)}
-        own |= {path.name for files in self.curves.values() for path in files}
+        own = {path.name for path in self._named()}
         for folder in (self.path, self.snapshots):
             for match in filter(None, map(PARTIAL.fullmatch, _names(folder))):
                 if match["name"] in own or _SNAPSHOT.fullmatch(match["name"]):
@@ -138,61 +160,70 @@ class RunFolder:
                 if (head := match["stem"] + ".h5") in own or _SNAPSHOT.fullmatch(head):
                     discard_if_unused(folder / match[0])
 
-    def write_case(self, text: str) -> None:
-        """Write case.toml. One that the user wrote or edited is kept under another name."""
-        if self.case.exists() and self.case.read_bytes() == text.encode():
-            return
-        if self.case.exists() and not self._wrote_case():
-            names = (self.path / f"case.original{n or ''}.toml" for n in count())
-            with writing(self.case):
-                kept = self.case.rename(next(name for name in names if not name.exists()))
-            log.warning("%s now records this run; your file is kept as %s", self.case, kept.name)
-        write_text(self.case, text)
-
     def _results(self) -> list[Path]:
-        # The checkpoint is first, so that a folder that is half cleared cannot be resumed.
         snapshots = map(self.snapshot, self.snapshot_steps())
         return [self.checkpoint, self.summary, self.series, self.history, *snapshots]
 
-    def stored_settings(self) -> dict:
-        """The content of settings.json, or nothing if that is missing or not a run's."""
-        # The error of a missing file would form a cycle that holds the callers, and their arrays.
-        if not os.path.exists(self.settings):
-            return {}
-        try:
-            return read_json(self.settings)
-        except InputError:
-            return {}
+    def _common(self) -> list[Path]:
+        """The files that every kind of run may write."""
+        return [
+            self.settings,
+            self.summary,
+            self.domain,
+            *map(self.snapshot, self.snapshot_steps()),
+        ]
 
-    def _started(self) -> bool:
-        return "run" in self.stored_settings()
+    def _named(self) -> list[Path]:
+        """Every name under which the stored run, or a later command, may have left a file."""
+        curves = [path for files in self.curves.values() for path in files]
+        names = [
+            *FLOOD_FILES,
+            *self.stored_settings().get("files", ()),
+            *ownership.ledger(self.path),
+        ]
+        others = [self.path / name for name in names if ".." not in name and name[:1] != "/"]
+        return [self.report, self.swof, self.case, *curves, *others, *self._common()]
 
-    def _wrote_case(self) -> bool:
-        text = self.stored_settings().get("case_text")
-        return text is not None and self.case.is_file() and self.case.read_bytes() == text.encode()
+    def _ours(self, paths: Iterable[Path]) -> list[Path]:
+        """Those of the paths that hold a file which voxel-dg wrote."""
+        stored = self.stored_settings()
+        if not stored and _is_versioned(self.checkpoint):
+            stored = {"files": FLOOD_FILES}
+        listed = {*self._common(), *(self.path / name for name in stored.get("files", ()))}
 
-    def _busy(self) -> InputError:
-        return InputError(
-            f"another run is writing to {self.path}; wait for it, or choose another folder"
-        )
+        def is_ours(path: Path) -> bool:
+            if stored and path.suffix in _VERSIONED:
+                return path in listed or _is_versioned(path)  # one of its own may be damaged
+            if path == self.history and path in listed:
+                with path.open("rb") as file:
+                    return file.readline(100).removeprefix(b"\xef\xbb\xbf").startswith(_HISTORY)
+            if path == self.case and path.read_bytes() == (stored.get("case_text") or "").encode():
+                return True
+            return ownership.is_ours(path)
+
+        return [path for path in paths if path.is_file() and is_ours(path)]
+
+    def _set_aside(self, path: Path) -> None:
+        if not os.path.lexists(path) or self._ours([path]):
+            return
+        names = (path.with_stem(f"{path.stem}.original{n or ''}") for n in count())
+        with writing(path):
+            kept = path.rename(next(name for name in names if not os.path.lexists(name)))
+        log.warning("%s now records this run; your file is kept as %s", path, kept.name)
+
+
+def _is_versioned(path: Path) -> bool:
+    """Whether this is a JSON or HDF5 file with a format version of ours."""
+    if not path.is_file():
+        return False
+    try:
+        if path.suffix == ".json":
+            return bool(read_json(path))
+        with open_hdf5(path, NO_ROWS):
+            return True
+    except InputError:
+        return False
 
 
 def _names(folder: Path) -> list[str]:
     return os.listdir(folder) if folder.is_dir() else []
-
-
-def _attempts() -> Iterator[int]:
-    """Tries spread over one second."""
-    for attempt in range(20):
-        yield attempt
-        time.sleep(0.05)
-
-
-def _try_lock(file: BinaryIO, *, exclusive: bool) -> bool:
-    import fcntl  # absent on Windows, where results can still be read
-
-    try:
-        fcntl.flock(file, (fcntl.LOCK_EX if exclusive else fcntl.LOCK_SH) | fcntl.LOCK_NB)
-    except BlockingIOError:
-        return False
-    return True

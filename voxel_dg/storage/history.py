@@ -11,8 +11,8 @@ from typing import Any
 
 import numpy as np
 
+from voxel_dg.base.atomic import replacing, writing
 from voxel_dg.base.errors import InputError
-from voxel_dg.storage.files import replacing, writing
 
 BREAKTHROUGH_FRACTION = 0.01
 # A capillary pressure dissolves some percent of the injected fluid in the resident one.

@@ -8,7 +8,6 @@ from __future__ import annotations
 
 import os
 import re
-import shutil
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import suppress
@@ -21,13 +20,15 @@ import numpy as np
 from meshing._h5py import h5py
 from meshing.collective import on_all, on_root
 from meshing.slabs import Slabs, share
+from voxel_dg.base.atomic import PARTIAL, sync_folder, writing
 from voxel_dg.base.errors import InputError
-from voxel_dg.storage.files import NO_ROWS, new_hdf5, open_hdf5, sync_folder, writing
+from voxel_dg.storage.files import NO_ROWS, new_hdf5, open_hdf5
 
 if TYPE_CHECKING:
     from mpi4py import MPI
 
 PARTS = re.compile(r"(?P<stem>.+)\.[0-9a-f]{8}\.parts")  # the folder of a head's parts
+_PART = re.compile(r"\d+\.h5")
 _CHUNK_BYTES = 2**18
 
 
@@ -91,9 +92,14 @@ def is_complete(path: Path) -> bool:
 def discard_if_unused(folder: Path) -> None:
     """Remove a folder of parts, unless its head refers to it or cannot be read."""
     head = folder.with_name(PARTS.sub(r"\g<stem>.h5", folder.name))
-    with suppress(InputError):
-        if _parts_of(head) != folder:
-            shutil.rmtree(folder, ignore_errors=True)
+    with suppress(InputError, OSError):
+        if _parts_of(head) == folder:
+            return
+        for path in folder.iterdir():
+            unfinished = PARTIAL.fullmatch(path.name)
+            if _PART.fullmatch(unfinished["name"] if unfinished else path.name):
+                path.unlink()
+        folder.rmdir()  # which fails if the user has put a file there
 
 
 def join(

@@ -2,9 +2,9 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from time import perf_counter
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from voxel_dg.storage.history import Row, find_breakthrough
 
@@ -20,6 +20,7 @@ class Position:
     row: Row
     breakthrough: dict[str, float] | None = None
     stationary: bool = False
+    notes: dict[str, Any] = field(default_factory=dict)
 
     @classmethod
     def initial(cls, stepper: Stepper) -> Position:

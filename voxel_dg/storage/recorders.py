@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import os
 from array import array
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
@@ -13,10 +12,10 @@ from voxel_dg.base.errors import InputError
 from voxel_dg.storage.checkpoint import Checkpoint
 from voxel_dg.storage.domain import StoredDomain, write_domain
 from voxel_dg.storage.files import write_json
-from voxel_dg.storage.folder import RunFolder
 from voxel_dg.storage.funnel import Funnel
 from voxel_dg.storage.history import HistoryFile, Row, as_columns, column_names
 from voxel_dg.storage.position import Position
+from voxel_dg.storage.run import Run
 from voxel_dg.storage.snapshots import Snapshots, flow_arrays, phase_arrays
 from voxel_dg.storage.sources import FolderSource, MemorySource
 
@@ -33,17 +32,18 @@ class FolderRecorder:
 
     def __init__(
         self,
-        folder: RunFolder,
+        run: Run,
         stepper: Stepper,
         *,
         subcell: bool,
-        overwrite: bool = False,
         checkpoint: Checkpoint | None = None,
     ) -> None:
-        self.folder, self.stepper, self.overwrite = folder, stepper, overwrite
-        self.comm, self.funnel = stepper.model.comm, Funnel(stepper.model.grid)
-        self.run = checkpoint.run if checkpoint else self.comm.bcast(os.urandom(8).hex())
-        self.snapshots = Snapshots(folder, self.funnel, stepper, subcell, self.run)
+        self.run = run
+        self.folder = run.folder
+        self.stepper = stepper
+        self.comm = stepper.model.comm
+        self.funnel = Funnel(stepper.model.grid)
+        self.snapshots = Snapshots(run.folder, self.funnel, stepper, subcell, run.id)
         self._stamp = checkpoint.stamp if checkpoint else None
         self._saved = (
             (checkpoint.position.step, checkpoint.position.stationary) if checkpoint else None
@@ -56,24 +56,20 @@ class FolderRecorder:
         self, settings: dict[str, Any], position: Position, summary: dict[str, Any]
     ) -> Iterator[None]:
         """Hold the folder, with all that lies beyond `position` removed."""
-        on_root(self.comm, self.folder.lock)
-        try:
-            on_root(self.comm, lambda: self._prepare({"run": self.run, **settings}))
-            if self._stamp is None:
-                self._write_domain()
-                self._write_checkpoint(position)
-            on_root(self.comm, lambda: self._open_history(position.row))
-            self.report(summary)
-            self.snapshots.open(position.step)
-            yield
-        except BaseException as error:
-            self._note_failure(error)
-            raise
-        finally:
-            if hasattr(self, "_history"):
-                self._history.close()
-            self._summary = {}
-            self.folder.unlock()
+        with self.run:
+            try:
+                self._prepare(settings, position)
+                on_root(self.comm, lambda: self._open_history(position.row))
+                self.report(summary)
+                self.snapshots.open(position.step)
+                yield
+            except BaseException as error:
+                self._note_failure(error)
+                raise
+            finally:
+                if hasattr(self, "_history"):
+                    self._history.close()
+                self._summary = {}
 
     def append(self, row: Row) -> None:
         def write() -> None:
@@ -104,19 +100,17 @@ class FolderRecorder:
     def __str__(self) -> str:
         return str(self.folder.path)
 
-    def _prepare(self, settings: dict[str, Any]) -> None:
-        folder = self.folder
+    def _prepare(self, settings: dict[str, Any], position: Position) -> None:
         if self._stamp is None:
-            folder.check_free(self.overwrite)
-            folder.clear()
-        elif Checkpoint.read(folder.checkpoint).stamp != self._stamp:
+            self.run.begin(settings)
+            self._write_domain()
+            self._write_checkpoint(position)
+            return
+        if on_root(self.comm, lambda: Checkpoint.read(self.folder.checkpoint).stamp) != self._stamp:
             raise InputError(
-                f"another run has written to {folder.path} in the meantime; resume from there"
+                f"another run has written to {self.folder.path} in the meantime; resume from there"
             )
-        folder.sweep()
-        if settings["case_text"] is not None:
-            folder.write_case(settings["case_text"])
-        write_json(folder.settings, settings)
+        self.run.carry_on(settings)
 
     def _write_domain(self) -> None:
         model, path = self.stepper.model, self.folder.domain
@@ -128,7 +122,7 @@ class FolderRecorder:
 
     def _write_checkpoint(self, position: Position) -> None:
         path = self.folder.checkpoint
-        self._stamp = Checkpoint.write(path, self.funnel, self.stepper, position, self.run).stamp
+        self._stamp = Checkpoint.write(path, self.funnel, self.stepper, position, self.run.id).stamp
         self._saved = (position.step, position.stationary)
 
     def _note_failure(self, error: BaseException) -> None:

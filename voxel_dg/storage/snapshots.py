@@ -9,7 +9,8 @@ from typing import Any
 import numpy as np
 
 from meshing.collective import on_root
-from voxel_dg.storage.files import NO_ROWS, open_hdf5, writing
+from voxel_dg.base.atomic import writing
+from voxel_dg.storage.files import NO_ROWS, open_hdf5
 from voxel_dg.storage.folder import RunFolder
 from voxel_dg.storage.funnel import CellArrays, Derived, Funnel
 from voxel_dg.storage.geometry import hexahedron_nodes, write_geometry

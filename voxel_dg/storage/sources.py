@@ -22,11 +22,17 @@ from voxel_dg.storage.snapshots import snapshot_times, warn_of_deleted
 from voxel_dg.storage.voxels import Layers, Voxels
 
 
+def _fraction_of_means(c: np.ndarray) -> np.ndarray:
+    return np.clip((1 + c) / 2, 0, 1)
+
+
 class FolderSource:
     """A folder as it is now. The large files are read when they are asked for.
 
     Unless `quiet`, it warns of the snapshots that have been deleted.
     """
+
+    fraction_of = staticmethod(_fraction_of_means)
 
     def __init__(self, path: str | os.PathLike[str], *, quiet: bool = False) -> None:
         self._folder = folder = RunFolder(path)
@@ -34,7 +40,7 @@ class FolderSource:
         if not folder.summary.is_file():
             raise InputError(_no_results(folder))
         self.summary = _current_summary(folder)
-        self.settings = read_json(folder.settings)
+        self.settings = folder.read_settings()
         written = indexed_snapshots(folder)  # before the listing, which then has all of these
         self.steps = folder.snapshot_steps()  # before the history, which then covers them all
         self._history = folder.history.read_bytes() if folder.history.is_file() else None
@@ -114,6 +120,12 @@ class StatesSource(FolderSource):
     A state holds c as whole numbers, on the cells of the image and of the layers added at its ends.
     """
 
+    @staticmethod
+    def fraction_of(c: np.ndarray) -> np.ndarray:
+        from voxel_dg.physics.two_fluids import fraction_of_profile
+
+        return fraction_of_profile(c)
+
     def __init__(self, path: str | os.PathLike[str], *, quiet: bool = False) -> None:
         super().__init__(path, quiet=True)
         self._quiet = quiet
@@ -149,6 +161,8 @@ class MemorySource:
     arrays: dict[str, np.ndarray]
     columns: Callable[[], dict[str, np.ndarray]]
     path: Path | None = None
+
+    fraction_of = staticmethod(_fraction_of_means)
 
     def __post_init__(self) -> None:
         self.steps, self.times = [self.summary["steps"]], [self.summary["time"]]

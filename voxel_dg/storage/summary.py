@@ -52,6 +52,7 @@ def summarize(
         "breakthrough": position.breakthrough,
         **model.scales.numbers(),
         **{name: position.row[name] for name in _PHYSICAL if name in position.row},
+        "warnings": model.image.warnings(),
         "versions": versions(),
     }
     return plain(summary)

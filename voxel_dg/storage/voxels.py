@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import json
 from collections import Counter
 from collections.abc import Callable, Container, Iterable, Iterator
 from dataclasses import dataclass
@@ -26,7 +27,8 @@ class Voxels:
     """What a `StoredDomain` holds, without its arrays. Each count takes one pass, at first use.
 
     `shape` is that of the mask, and `window` is the image within it, both in the order z, y, x.
-    `read` gives the layers of "mask", "labels" and, if `has_sample`, "sample".
+    `read` gives the layers of "mask", "labels" and, if `has_sample`, "sample". `warnings` are those
+    that the image had when the run began.
     """
 
     shape: tuple[int, ...]
@@ -36,6 +38,7 @@ class Voxels:
     pore_labels: tuple[int, ...]
     has_sample: bool
     read: Callable[[str], Layers]
+    warnings: list[str]
 
     @classmethod
     def held(
@@ -45,7 +48,8 @@ class Voxels:
         read = partial(_held_layers, image, mask)
         box = tuple(slice(*part.indices(n)[:2]) for part, n in zip(window, mask.shape, strict=True))
         sampled = image.parts.sample is not None
-        return cls(mask.shape, box, axis, image.voxel_size, image.pore_labels, sampled, read)
+        size, pore = image.voxel_size, image.pore_labels
+        return cls(mask.shape, box, axis, size, pore, sampled, read, image.warnings())
 
     @classmethod
     def stored(cls, path: Path, check: Callable[[], None]) -> Voxels:
@@ -58,7 +62,9 @@ class Voxels:
             pore = tuple(given["pore_labels"].tolist())
         axis = int(given["axis"]) if "axis" in given else None
         size = float(given["voxel_size"]) if "voxel_size" in given else None
-        return cls(shape, window, axis, size, pore, sampled, partial(_stored_layers, path, check))
+        read = partial(_stored_layers, path, check)
+        warnings = json.loads(given.get("warnings", "[]"))
+        return cls(shape, window, axis, size, pore, sampled, read, warnings)
 
     @property
     def image_shape(self) -> tuple[int, ...]:
@@ -114,7 +120,8 @@ class Voxels:
         for labels, sample in self._labelled():
             counts.update(count_labels(Slabs(labels), None if sample is None else Slabs(sample)))
         first = self.pore_labels[0]
-        image = Image(np.full((1, 1), first, labels.dtype), first, self.voxel_size)
+        voxel = np.full((1, 1), first, labels.dtype)
+        image = Image.stored(voxel, first, self.voxel_size, warnings=self.warnings)
         image.pore_labels, image.label_counts = self.pore_labels, dict(sorted(counts.items()))
         return image.warnings()
 

@@ -1,11 +1,10 @@
-"""Writing pictures and movies, so that a failure never leaves half a file."""
+"""Writing pictures and movies, whole or not at all, and over no file of the user's."""
 
-import os
 import shutil
 import subprocess
 import sys
 from collections.abc import Iterable, Iterator
-from contextlib import contextmanager, suppress
+from contextlib import suppress
 from itertools import chain
 from pathlib import Path
 
@@ -14,6 +13,9 @@ import PIL.Image
 from numpy.typing import NDArray
 
 from meshing.errors import InputError
+from voxel_dg.storage.ownership import check_replaceable, publishing
+
+replacing = publishing  # going
 
 FRAMES_PER_SECOND = 8
 
@@ -26,27 +28,12 @@ def is_root() -> bool:
     return mpi is None or not mpi.Is_initialized() or mpi.COMM_WORLD.rank == 0
 
 
-@contextmanager
-def replacing(path: Path) -> Iterator[Path]:
-    """A name to write to, which takes the place of `path` once it is complete."""
-    draft = path.with_name(f".{path.stem}.{os.getpid()}{path.suffix}")
-    try:
-        path.parent.mkdir(parents=True, exist_ok=True)
-        draft.touch()
-        yield draft
-        draft.replace(path)
-    except OSError as error:
-        raise InputError(f"cannot write {path}: {error.strerror or error}") from error
-    finally:
-        with suppress(OSError):
-            draft.unlink()
-
-
 def picture_path(name: str | Path) -> Path:
     """The path of a screenshot, checked before anything is drawn."""
     path = Path(name).expanduser()
     if path.suffix.lower() not in (".png", ".jpg", ".jpeg", ".tif", ".tiff"):
         raise InputError(f"cannot save a screenshot as {name}: end the name in .png, .jpg or .tif")
+    check_replaceable(path)
     return path
 
 
@@ -57,23 +44,28 @@ def movie_path(name: str | Path) -> Path:
         raise InputError(f"cannot save a movie as {name}: end the name in .gif or .mp4")
     if path.suffix.lower() == ".mp4" and not shutil.which("ffmpeg"):
         raise InputError("an .mp4 movie needs ffmpeg (apt-get install ffmpeg); a .gif does not")
+    check_replaceable(path)
     return path
 
 
 def write_picture(path: Path, pixels: Pixels) -> None:
-    with replacing(path) as draft:
-        PIL.Image.fromarray(pixels).save(draft, quality=92)
+    with publishing(path) as draft:
+        PIL.Image.fromarray(pixels).save(
+            draft, PIL.Image.registered_extensions()[path.suffix.lower()], quality=92
+        )
 
 
 def write_movie(path: Path, frames: Iterable[Pixels]) -> None:
-    with replacing(path) as draft:
+    with publishing(path) as draft:
         (_write_gif if path.suffix.lower() == ".gif" else _write_mp4)(draft, iter(frames))
 
 
 def _write_gif(path: Path, frames: Iterator[Pixels]) -> None:
     pictures = (PIL.Image.fromarray(frame) for frame in frames)
     duration = 1000 / FRAMES_PER_SECOND
-    next(pictures).save(path, save_all=True, append_images=pictures, duration=duration, loop=0)
+    next(pictures).save(
+        path, "GIF", save_all=True, append_images=pictures, duration=duration, loop=0
+    )
 
 
 def _write_mp4(path: Path, frames: Iterator[Pixels]) -> None:

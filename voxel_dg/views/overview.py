@@ -10,8 +10,9 @@ from matplotlib.figure import Figure
 from meshing.errors import InputError
 from voxel_dg.results.result import Result
 from voxel_dg.results.scal import ScalResult
+from voxel_dg.storage.ownership import publishing
 from voxel_dg.views import curves, scal
-from voxel_dg.views.files import is_root, replacing
+from voxel_dg.views.files import is_root
 from voxel_dg.views.slices import Slice, add_colorbar, add_note
 from voxel_dg.views.subject import Subject
 
@@ -45,7 +46,7 @@ def plot_result(result: Result, path: str | Path | None = None) -> Figure:
     if wants_window:
         log.warning("Matplotlib can open no window here; plot('result.png') saves the picture")
     elif path is not None and is_root():
-        _save(figure, Path(path).expanduser())
+        save_figure(figure, path)
     return figure
 
 
@@ -68,11 +69,13 @@ def can_show_figures() -> bool:
     return backend_registry.resolve_backend(get_backend())[1] is not None
 
 
-def _save(figure: Figure, path: Path) -> None:
+def save_figure(figure: Figure, name: str | Path) -> None:
+    """In the format that the name's ending chooses."""
+    path = Path(name).expanduser()
     kind = path.suffix[1:].lower()
     if kind not in figure.canvas.get_supported_filetypes():
         raise InputError(f"cannot save a plot as {path.name}: end the name in .png, .pdf or .svg")
-    with replacing(path) as draft:
+    with publishing(path) as draft:
         figure.savefig(draft, format=kind, dpi=150)
 
 

@@ -1,0 +1,1 @@
+"""What gives the files of earlier format versions their present meaning."""
