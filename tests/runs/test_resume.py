@@ -9,6 +9,7 @@ import voxel_dg as vd
 from meshing._h5py import h5py
 from voxel_dg.base.errors import InputError
 from voxel_dg.storage import funnel
+from voxel_dg.storage.ownership import publishing
 
 
 def assert_same_run(result, unbroken):
@@ -81,8 +82,8 @@ def test_functions_must_be_given_again(rock, tmp_path):
     for arguments, message in [
         ({"model": model()}, "function for step"),
         ({"step": step}, "for source.*model="),
-        ({"step": step, "model": model(degree=1)}, "degree = 1"),
-        ({"step": step, "model": model(rock.crop(x=(0, 5)))}, "other cells"),
+        ({"step": step, "model": model(degree=1)}, r"different degree \(0, not 1\)"),
+        ({"step": step, "model": model(rock.crop(x=(0, 5)))}, "different image shape"),
         ({"step": step, "model": model(), "subcell": True}, "subcell cannot change"),
     ]:
         with pytest.raises(InputError, match=message):
@@ -101,7 +102,7 @@ def flip_a_value(path):
 
 def raise_the_version(path):
     with h5py.File(path, "r+") as file:
-        file.attrs["format_version"] = 3
+        file.attrs["format_version"] = 4
 
 
 @pytest.mark.parametrize(
@@ -109,7 +110,7 @@ def raise_the_version(path):
     [
         (flip_a_value, "damaged"),
         (lambda path: path.write_bytes(path.read_bytes()[:5000]), "damaged"),
-        (raise_the_version, "format version 3.*upgrade"),
+        (raise_the_version, "format version 4.*upgrade"),
         (lambda path: path.unlink(), "no checkpoint"),
     ],
 )
@@ -125,8 +126,10 @@ def test_a_bad_checkpoint_is_refused_and_nothing_changes(closed, tmp_path, spoil
 def test_results_are_replaced_only_on_request_and_other_files_stay(closed, flood, tmp_path):
     old = flood(tmp_path, every=1, case_text="old").run(steps=3)
     mine = [tmp_path / "notes.txt", tmp_path / "c.npy", tmp_path / "snapshots" / "front.png"]
-    for path in (*mine, tmp_path / "report.html"):
+    for path in mine:
         path.write_text("mine")
+    with publishing(tmp_path / "report.html") as report:
+        report.write_text("of the old run")
     before = contents(tmp_path)
     with pytest.raises(InputError, match="already holds results"):
         closed(tmp_path)
