@@ -18,7 +18,7 @@ from voxel_dg.base.errors import SolverError
 from voxel_dg.discretisation.fem import Bridge, compile_form
 from voxel_dg.linalg import minres
 from voxel_dg.stokes import forms, transport
-from voxel_dg.stokes.channel import whole_channel
+from voxel_dg.stokes.channel import Layers, whole_channel
 from voxel_dg.stokes.friction import Filling, walled_resistance
 from voxel_dg.stokes.network import Network
 from voxel_dg.stokes.steady import SteadyFlow
@@ -35,7 +35,7 @@ def converged(monkeypatch):
 def resistance(kind, fraction, pore=None, axis=0, layers=None, **options):
     grid = VoxelGrid(np.ones(fraction.shape, bool) if pore is None else pore, MPI.COMM_SELF)
     layers = layers or range(fraction.shape[2 - axis])
-    return kind(grid, axis, **options).resistance(fraction.ravel()[grid.voxels], layers)
+    return kind(Layers(grid, axis, layers), **options).resistance(fraction.ravel()[grid.voxels])
 
 
 def conductance(kind, depth):
@@ -150,9 +150,9 @@ def test_a_full_range_of_layers_has_the_permeability_of_that_crop(shape, axis, s
 def test_three_digits_from_any_start_and_less_fluid_resists_more(kind, seed, axis):
     pore, fraction = mixed_rock((14, 15, 16), seed, axis)
     grid, layers = VoxelGrid(pore, MPI.COMM_SELF), range(1, 13)
-    solver, found = kind(grid, axis), []
+    solver, found = kind(Layers(grid, axis, layers)), []
     for state in (fraction**3, fraction, np.ones(pore.shape), fraction**3):
-        found.append(solver.resistance(state.ravel()[grid.voxels], layers))
+        found.append(solver.resistance(state.ravel()[grid.voxels]))
         with pytest.MonkeyPatch.context() as patch:
             patch.setattr(transport, "TOLERANCE", 1e-9)
             assert found[-1] == pytest.approx(resistance(kind, state, pore, axis, layers), rel=1e-3)
@@ -163,11 +163,24 @@ def test_three_digits_from_any_start_and_less_fluid_resists_more(kind, seed, axi
 def test_the_last_solution_is_the_next_start(kind):
     pore, fraction = mixed_rock((16, 16, 16), 4)
     grid = VoxelGrid(pore, MPI.COMM_SELF)
-    solver, counts = kind(grid, 0), []
-    for _ in range(2):
-        solver.resistance(fraction.ravel()[grid.voxels], range(16))
+    solver, counts = kind(Layers(grid, 0)), []
+    for power in (1, 1.01):
+        solver.resistance(fraction.ravel()[grid.voxels] ** power)
         counts.append(solver.iterations)
-    assert counts[0] > 1 and counts[1] == 0
+    assert counts[0] > 2 * counts[1]
+
+
+@both
+def test_a_state_that_has_hardly_changed_is_not_solved_again(kind, monkeypatch):
+    pore, fraction = mixed_rock((10, 10, 10), 4)
+    grid = VoxelGrid(pore, MPI.COMM_SELF)
+    solver, state = kind(Layers(grid, 0)), fraction.ravel()[grid.voxels]
+    lining = np.full(grid.size, 1e-3, np.float32)
+    first = solver.resistance(state, lining)
+    assert solver.resistance(state, lining * 1.1) < first
+    second = solver.resistance(state, lining)
+    monkeypatch.delattr(transport._Transport, "_start")
+    assert solver.resistance(state, lining * np.float32(1.0001)) == second
 
 
 def test_a_faint_neck_between_large_bodies_sets_the_resistance():

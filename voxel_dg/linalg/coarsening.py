@@ -7,6 +7,7 @@ further, every rank holds all of it, and the levels below need no communication.
 
 from dataclasses import dataclass, field
 from functools import cached_property
+from typing import Any
 
 from mpi4py import MPI
 import numpy as np
@@ -49,6 +50,8 @@ class Level:
     entry_of: NDArray
     #: For each cell, its row on the coarser level, or that level's void.
     parent: NDArray = field(default_factory=lambda: np.zeros(0, np.uint32))
+    #: The patterns of exact solves on this level, or None where too dear, by their budget.
+    eliminations: dict[float, Any] = field(default_factory=dict)
 
     def rows(self) -> NDArray[np.uint32]:
         """The cell that each entry of `links` belongs to."""

@@ -22,6 +22,7 @@ from voxel_dg.linalg.compiling import kernel
 _MAX_ITERATIONS = 3000
 # In single precision the true residual follows the recurrence down to about 1e-6 of its start.
 _REDUCTION_PER_ROUND = 1e-5
+_AGREEMENT = 0.1
 
 
 class System(Protocol):
@@ -72,10 +73,12 @@ def minres(
     Returns the Lagrangian L and the number of iterations.
     """
     r = np.zeros((size, *x.shape[1:]), np.float32)
-    iterations = 0
+    iterations, lanczos = 0, None
     while True:
         system.residual(x, r)
         value = system.comm.allreduce(system.work(x) + dot(r.ravel(), x.ravel()))
+        if lanczos and lanczos.confirmed(value, goal(value)):
+            return value, iterations
         z, square = system.precondition(r)
         square = system.comm.allreduce(square)
         if 0 <= square <= goal(value):
@@ -109,6 +112,10 @@ class _Lanczos:
         reachable = (_REDUCTION_PER_ROUND * self._first) ** 2
         wanted = max(goal(self.value), reachable)
         return self.steps < self._limit and self.remainder**2 > wanted
+
+    def confirmed(self, value: float, goal: float) -> bool:
+        """Whether the goal is met, and the true Lagrangian shows that the recurrences held."""
+        return self.remainder**2 <= goal and abs(value - self.value) <= _AGREEMENT * goal
 
     @property
     def value(self) -> float:

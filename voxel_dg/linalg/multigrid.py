@@ -5,6 +5,8 @@ part, whose Galerkin sum is about halved on each coarser level to make up for th
 constant prolongation, and an advective part, which is summed as it is.
 """
 
+import copy
+
 from mpi4py import MPI
 import numpy as np
 from numpy.typing import NDArray
@@ -284,7 +286,9 @@ class WCycle(Multigrid):
         self._exact: Elimination | None = None
         for k, level in enumerate(levels):
             if level.comm.size == 1 and level.size <= self._EXACT_CELLS:
-                self._exact = Elimination.within(level, products)
+                if products not in level.eliminations:
+                    level.eliminations[products] = Elimination.within(level, products)
+                self._exact = copy.copy(level.eliminations[products])
             if self._exact:
                 levels = levels[: k + 1]
                 break

@@ -1,24 +1,43 @@
 """The cells through which one fluid flows from one end of a range of layers to the other."""
 
+from collections.abc import Callable
+from functools import cached_property
+
 import numpy as np
 from numpy.typing import NDArray
 
 from meshing.grid import VoxelGrid
 from meshing.halo import Halo
 from meshing.slabs import flat_axis
+from voxel_dg.base.errors import InputError
 from voxel_dg.linalg.coarsening import PLACE_BITS, Level, index_of, levels_below, places_of
 from voxel_dg.linalg.compiling import kernel
 from voxel_dg.linalg.pieces import join, number_pieces
 
+_OUTSIDE = 64
+
 
 @kernel
-def _join_cells(neighbours: NDArray, cells: NDArray, roots: NDArray) -> None:
-    for i in cells:
-        roots[i] = i
+def _join_cells(neighbours: NDArray, present: NDArray, roots: NDArray) -> None:
+    for i in range(len(present)):
+        if present[i]:
+            roots[i] = i
+            for axis in range(3):
+                j = neighbours[i, 2 * axis]
+                if roots[j] >= 0:
+                    join(roots, i, j)
+
+
+@kernel
+def _mark_faces(places: NDArray, low: NDArray, high: NDArray, faces: NDArray) -> None:
+    """A bit for each face of a box that a place lies on, and `_OUTSIDE` for those beyond it."""
+    for i in range(len(places)):
+        bits = 0
         for axis in range(3):
-            j = neighbours[i, 2 * axis]
-            if roots[j] >= 0:
-                join(roots, i, j)
+            index = places[i] >> PLACE_BITS * axis & 2**PLACE_BITS - 1
+            bits |= (index == low[axis]) << 2 * axis | (index == high[axis]) << 2 * axis + 1
+            bits |= _OUTSIDE * ((index < low[axis]) | (index > high[axis]))
+        faces[i] = bits
 
 
 @kernel
@@ -29,19 +48,61 @@ def _renumber(neighbours: NDArray, cells: NDArray, rows: NDArray, first: int, ou
             out[1, first + k, axis] = rows[neighbours[cells[k], 2 * axis + 1]]
 
 
-def spanning_cells(grid: VoxelGrid, axis: int, layers: range, present: NDArray) -> NDArray:
-    """The rows of the present cells that others in these layers join to the first and the last."""
-    cells = np.flatnonzero(present)
-    depth = index_of(places_of(grid.voxels[cells], grid.shape), axis)
-    ends = [cells[depth == layer] for layer in (layers[0], layers[-1])]
-    cells = cells[(depth >= layers.start) & (depth < layers.stop)]
-    pieces = np.full(grid.void + 1, -1, np.int32)
-    _join_cells(grid.neighbours, cells, pieces)
-    count, bodies = grid.join_pieces(number_pieces(pieces), pieces, grid.seams)
-    reaches = np.zeros((2, count), np.int32)
-    for flags, end in zip(reaches, ends, strict=True):
-        flags[bodies[pieces[end]]] = 1
-    return cells[grid.comm.allreduce(reaches).all(axis=0)[bodies][pieces[cells]]]
+class Layers:
+    """The cells of a grid between two ends. Methods are collective.
+
+    Args:
+        grid: The cells.
+        axis: The direction of the flow; 0 is x.
+        span: The layers along the axis, whose two outer faces are the ends. By default all.
+
+    Attributes:
+        faces: For each cell, a bit for each face of the layers' box that it lies on.
+    """
+
+    def __init__(self, grid: VoxelGrid, axis: int, span: range | None = None) -> None:
+        length = grid.shape[2 - axis]
+        span = range(length) if span is None else span
+        if span.step != 1 or not 0 <= span.start < span.stop <= length:
+            raise InputError(f"the layers must be consecutive and within the grid, not {span}")
+        self.grid, self.axis, self.span = grid, axis, span
+        low, high = np.zeros(3, np.int64), np.array(grid.shape[::-1]) - 1
+        low[axis], high[axis] = span[0], span[-1]
+        self.faces = np.empty(grid.size, np.uint8)
+        _mark_faces(places_of(grid.voxels, grid.shape), low, high, self.faces)
+        self._last: Channel | None = None
+
+    @cached_property
+    def inside(self) -> NDArray[np.bool_]:
+        """Whether each cell lies in the layers."""
+        return self.faces < _OUTSIDE
+
+    @cached_property
+    def _ends(self) -> list[NDArray]:
+        return [np.flatnonzero(self.faces & 1 << 2 * self.axis + end) for end in (0, 1)]
+
+    def spanning(self, present: NDArray[np.bool_]) -> NDArray:
+        """The rows of the present cells that others in the layers join to both ends."""
+        grid = self.grid
+        labels = np.full(grid.void + 1, -1, np.int32)
+        _join_cells(grid.neighbours, present & self.inside, labels)
+        count, components = grid.join_pieces(number_pieces(labels), labels, grid.seams)
+        components = np.append(components, count)  # for the label -1
+        reaches = np.zeros((2, count + 1), np.int32)
+        for flags, end in zip(reaches, self._ends, strict=True):
+            flags[components[labels[end]]] = 1
+        reaches[:, count] = 0
+        spans = grid.comm.allreduce(reaches).all(axis=0)
+        return np.flatnonzero(spans[components].take(labels[: grid.size])).astype(np.int32)
+
+    def channel(self, cells: NDArray) -> "Channel":
+        """Through these cells. The last one is kept with its levels, for the same cells again."""
+        same = self._last is not None and np.array_equal(self._last.cells, cells)
+        if self.grid.comm.allreduce(not same):
+            self._last = None  # which makes room for the new one
+            self._last = Channel(self, cells)
+        assert self._last
+        return self._last
 
 
 class Channel:
@@ -51,9 +112,7 @@ class Channel:
     the ghosts, and a last one, `void`, that stays zero.
 
     Args:
-        grid: The grid that the cells belong to.
-        axis: The direction of the flow; 0 is x.
-        layers: The layers along the axis that hold the cells.
+        layers: Those that hold the cells.
         cells: Their rows in the grid, ascending.
 
     Attributes:
@@ -62,25 +121,27 @@ class Channel:
         sides: For each face of the grid's box that is no end, the rows that lie on it.
     """
 
-    def __init__(self, grid: VoxelGrid, axis: int, layers: range, cells: NDArray) -> None:
-        self.comm, self.axis, self.layers = grid.comm, axis, layers
+    def __init__(self, layers: Layers, cells: NDArray) -> None:
+        grid, axis = layers.grid, layers.axis
+        self.comm, self.axis, self.cells, self._span = grid.comm, axis, cells, layers.span
         self.flat_axis, self.real = flat_axis(grid.shape), len(cells)
-        places = places_of(grid.voxels[cells], grid.shape)
-        self.sides = {}
-        for a in range(3):
-            index, span = index_of(places, a), layers if a == axis else range(grid.shape[2 - a])
-            self.sides[2 * a] = np.flatnonzero(index == span[0])
-            self.sides[2 * a + 1] = np.flatnonzero(index == span[-1])
+        self._levels: list[Level] | None = None
+        places = places_of(grid.voxels.take(cells), grid.shape)
+        faces = layers.faces.take(cells)
+        outer = np.flatnonzero(faces)
+        self.sides = {face: outer[faces[outer] & 1 << face != 0] for face in range(6)}
         self.inlet, self.outlet = self.sides.pop(2 * axis), self.sides.pop(2 * axis + 1)
         self.size = self.real + len(self.outlet)
         self._link(grid, cells)
         self._places = np.append(places, places[self.outlet] + (1 << PLACE_BITS * axis))
 
-    def levels(self, strengths: NDArray | None) -> list[Level]:
-        """The graphs for multigrid, for an operator whose links have about these weights."""
-        start, links = np.arange(0, 6 * self.size + 1, 3, dtype=np.uint32), self.links.ravel()
-        finest = Level(self.comm, self.size, self.void, self.halo, start, links, start[:0])
-        return levels_below(finest, self._places, strengths)
+    def levels(self, strengths: Callable[[], NDArray]) -> list[Level]:
+        """The graphs for multigrid. The first caller gives the rough weights of its links."""
+        if self._levels is None:
+            start, links = np.arange(0, 6 * self.size + 1, 3, dtype=np.uint32), self.links.ravel()
+            finest = Level(self.comm, self.size, self.void, self.halo, start, links, start[:0])
+            self._levels = levels_below(finest, self._places, strengths())
+        return self._levels
 
     def _link(self, grid: VoxelGrid, cells: NDArray) -> None:
         last, phantoms = cells[self.outlet], np.arange(self.real, self.size)
@@ -111,7 +172,7 @@ class Channel:
     def linear_drop(self, rows: NDArray | slice = slice(None)) -> NDArray:
         """At the centres of real cells, a potential that falls from 1 to 0 between the ends."""
         depth = index_of(self._places[: self.real][rows], self.axis)
-        return (self.layers.stop - 0.5 - depth) / len(self.layers)
+        return (self._span.stop - 0.5 - depth) / len(self._span)
 
     def total(self, values: NDArray) -> float:
         """The sum of an array over all ranks."""
@@ -120,4 +181,4 @@ class Channel:
 
 def whole_channel(grid: VoxelGrid, axis: int) -> Channel:
     """All cells of a grid whose pores all join both ends, in the grid's order."""
-    return Channel(grid, axis, range(grid.shape[2 - axis]), np.arange(grid.size))
+    return Channel(Layers(grid, axis), np.arange(grid.size, dtype=np.int32))

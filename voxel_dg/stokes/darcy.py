@@ -120,7 +120,7 @@ def _flux(channel: Channel, filling: Filling, slip: bool) -> tuple[float, int]:
             "nothing resists the flow, so the permeability is infinite: "
             "check the pore label, or make the sides walls"
         )
-    return flow.flux(at_rest(channel), _TOLERANCE), flow.iterations
+    return flow.flux(at_rest(channel), lambda flux: _TOLERANCE * flux), flow.iterations
 
 
 def permeability_between_buffers(

@@ -78,7 +78,7 @@ class Network:
         weights, shift = np.zeros(6 * channel.size, np.float32), np.zeros(channel.size, np.float32)
         set_darcy_operator(channel, conductance, weights, shift)
         self._matrix = (channel.links, weights, shift)
-        self._cycle = WCycle(channel.levels(weights))
+        self._cycle = WCycle(channel.levels(lambda: weights))
         self._cycle.set_entries(weights, shift)
         self._inlet = conductance[channel.inlet, channel.axis].astype(float)
         self._sources = np.zeros(channel.size)

@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 from meshing.grid import VoxelGrid
 from voxel_dg.physics.two_fluids import TwoFluids
 from voxel_dg.stokes import transport
+from voxel_dg.stokes.channel import Layers
 from voxel_dg.stokes.transport import Conduction, FluidFlow
 from voxel_dg.subvoxel.continua import Continua, History
 from voxel_dg.subvoxel.pathways import Pathway, Pathways
@@ -52,11 +53,12 @@ class RelativeTransport:
         continua: Continua | None = None,
         section: float | None = None,
     ) -> None:
-        self._grid, self._layers, self._properties = grid, layers, properties
+        self._grid, self._properties = grid, properties
+        between = Layers(grid, axis, layers)
         self._open = np.ones(grid.size, bool) if continua is None else continua.open
         self._pathways = None if continua is None else Pathways(grid, continua)
-        self._flows = {fluid: FluidFlow(grid, axis, sides) for fluid in ("water", "oil")}
-        self._currents = {fluid: Conduction(grid, axis) for fluid in ("water", "oil")}
+        self._flows = {fluid: FluidFlow(between, sides) for fluid in ("water", "oil")}
+        self._currents = {fluid: Conduction(between) for fluid in ("water", "oil")}
         whole = int(np.prod(grid.shape)) / grid.shape[2 - axis]
         self._shape_factor = len(layers) / (section or whole)
 
@@ -68,7 +70,7 @@ class RelativeTransport:
         if PERMEABILITY in self._properties:
             flow = self._flow("water", water, pathway, None)
         if RESISTIVITY in self._properties or DIFFUSIVITY in self._properties:
-            current = self._currents["water"].resistance(water, self._layers, pathway.conductivity)
+            current = self._currents["water"].resistance(water, pathway.conductivity)
         return Resistances(flow, current)
 
     def permeability(self, absolute: Resistances) -> float | None:
@@ -103,11 +105,12 @@ class RelativeTransport:
                 break
             fraction, pathway = self._fluid(name, oil, history or History())
             if PERMEABILITY in wanted:
+                self._flows[name].full = absolute.flow
                 flow = self._flow(name, fraction, pathway, trapped)
                 columns[f"kr_{name}"] = _share(absolute.flow, flow)
             if DIFFUSIVITY in wanted or (name == "water" and RESISTIVITY in wanted):
                 solver = self._currents[name]
-                current = solver.resistance(fraction, self._layers, pathway.conductivity)
+                current = solver.resistance(fraction, pathway.conductivity)
                 columns |= self._of_current(name, current, absolute)
         return columns
 
@@ -138,7 +141,7 @@ class RelativeTransport:
             fraction = fraction * free
             skin = None if skin is None else skin * free
             permeability = None if permeability is None else permeability * free
-        return self._flows[name].resistance(fraction, self._layers, skin, permeability)
+        return self._flows[name].resistance(fraction, skin, permeability)
 
 
 def _share(full: float | None, resistance: float | None) -> float:

@@ -57,7 +57,7 @@ def solve_stokes(
     x = at_rest(channel)
     flow = SteadyFlow(channel, Filling.full(channel.real), slip)
     if resisted := flow.resisted:
-        flow.flux(x, rtol**2 * mask.shape[2 - axis])
+        flow.flux(x, lambda flux: rtol**2 * mask.shape[2 - axis] * flux)
         iterations, conductance = flow.iterations, flow.conductance()
         del flow  # to free its memory
         balance(channel, conductance, x)

@@ -9,6 +9,8 @@ A velocity or a pressure that does not exist has no diagonal, so the cycle leave
 whatever the residual holds for it has no effect.
 """
 
+from collections.abc import Callable
+
 import numpy as np
 from numpy.typing import NDArray
 
@@ -25,6 +27,9 @@ _LANES = (0, 0, 0, 0)
 # The weights of the pressure's two terms, fitted on full and on drained Berea. From 1.1 to 2 and
 # from 0.4 to 1, the iterations differ by under a tenth.
 _DARCY_WEIGHT, _IDENTITY_WEIGHT = 1.3, np.float32(0.6)
+# A start is worse than rest if the drag takes this many times the power that drives it: it runs
+# through cells that the fluid has since left to the skin.
+_STALE = 4.0
 _BALANCE_RTOL = 1e-7  # of a divergence of about 1e-9
 
 
@@ -60,6 +65,18 @@ def _add_identity(real: int, r: NDArray, z: NDArray) -> float:
     return lane(total, 0) + lane(total, 1) + lane(total, 2) + lane(total, 3)
 
 
+@kernel
+def _mask(inverse_diagonal: NDArray, shift: NDArray, x: NDArray) -> float:
+    """Zero the unknowns that do not exist. Returns the power that the drag takes from the rest."""
+    power = 0.0
+    for i in range(len(shift)):
+        for k in range(4):
+            x[i, k] *= inverse_diagonal[i, k] > 0
+        for k in range(3):
+            power += shift[i, k] * x[i, k] ** 2
+    return power
+
+
 def at_rest(channel: Channel) -> NDArray:
     """A start `[row, 4]` with no velocity, and a pressure that falls evenly."""
     x = np.zeros((channel.void + 1, 4))
@@ -71,7 +88,9 @@ def _strengths(channel: Channel, shift: NDArray) -> NDArray[np.float32]:
     """For each link, about the speed of its face under a unit force, with its neighbours held."""
     speeds, strengths = channel.ghosted(shift), np.zeros(6 * channel.size, np.float32)
     speeds += 6
-    set_darcy_operator(channel, np.reciprocal(speeds, out=speeds), strengths, speeds[:, 3])
+    np.reciprocal(speeds, out=speeds)
+    speeds[channel.void] = 0
+    set_darcy_operator(channel, speeds, strengths, speeds[:, 3])
     return strengths
 
 
@@ -95,7 +114,7 @@ class SteadyFlow:
         self.resisted, self.iterations = channel.total(shift[:, channel.axis]) > 0, 0
         if not self.resisted:
             return
-        self._cycle = WCycle(channel.levels(_strengths(channel, shift)), lanes=4)
+        self._cycle = WCycle(channel.levels(lambda: _strengths(channel, shift)), lanes=4)
         self._cycle.set_entries(weights, shift)
         set_darcy_operator(channel, self.conductance(), weights, shift[:, 3])
         self._cycle.set_entries(weights, shift)
@@ -132,14 +151,15 @@ class SteadyFlow:
         return z, _add_identity(self._channel.real, r, z)
 
     @log_stage("stokes")
-    def flux(self, x: NDArray, tolerance: float) -> float:
-        """The flux, to about this relative error. The flow x `[row, 4]` is improved in place.
+    def flux(self, x: NDArray, error: Callable[[float], float]) -> float:
+        """The flux, to about the error that is allowed for it. x `[row, 4]` is improved in place.
 
         The value is the Lagrangian 2 b·x - x·K x, whose error is of second order in that of x.
         """
-        channel = self._channel
-        x[: channel.size] *= self._cycle.inverse_diagonal > 0
-        flux, self.iterations = minres(self, x, lambda flux: tolerance * flux, channel.size)
+        drag = self.comm.allreduce(_mask(self._cycle.inverse_diagonal, self._matrix[2], x))
+        if drag > _STALE * self.comm.allreduce(self.work(x)):
+            x[:, :3] = 0
+        flux, self.iterations = minres(self, x, error, self._channel.size)
         return flux
 
 

@@ -3,16 +3,18 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from meshing.grid import VoxelGrid
 from voxel_dg.base.errors import InputError
 from voxel_dg.linalg.compiling import inline, kernel
-from voxel_dg.stokes.channel import Channel, spanning_cells
+from voxel_dg.stokes.channel import Channel, Layers
 from voxel_dg.stokes.friction import Filling
 from voxel_dg.stokes.network import Network
 from voxel_dg.stokes.steady import SteadyFlow
 
 #: The bound on r · M r over the flux. The relative error of a resistance is about as large.
 TOLERANCE = 2e-4
+# A flux far below that of the full pores is read on a logarithmic scale. Its bound grows as the
+# inverse square root of its share, up to this factor.
+_MOST_SLACK = 25
 
 # The fraction in a cell whose centre lies half a voxel outside a flat interface, so that the
 # interface just misses the cell: H(-1/2). From there to H(1/2), H is linear to 0.02 voxels.
@@ -62,52 +64,82 @@ def _face_conductances(low: NDArray, shares: NDArray, totals: NDArray, out: NDAr
             out[i, axis] = max(resolved, np.float32(0)) + _harmonic(totals[i], totals[j])
 
 
+@kernel
+def _carry(
+    old_cells: NDArray, old: NDArray, cells: NDArray, x: NDArray, potential: NDArray
+) -> None:
+    """Copy the rows of the cells that both ascending lists hold."""
+    j, last = 0, old.shape[1] - 1
+    for i in range(len(cells)):
+        while j < len(old_cells) and old_cells[j] < cells[i]:
+            j += 1
+        if j < len(old_cells) and old_cells[j] == cells[i]:
+            potential[i] = old[j, last]
+            for k in range(last):
+                x[i, k] = old[j, k]
+
+
+@kernel
+def _differ(old: NDArray, new: NDArray, tolerance: float) -> bool:
+    for i in range(len(old)):  # noqa: SIM110  (kernels have no generators)
+        if abs(old[i] - new[i]) > tolerance * old[i]:
+            return True
+    return False
+
+
 class _Transport:
     """What flow and conduction share: the fluid's channel, and the last solution as a start."""
 
     _LANES: int  # the unknowns of a cell; the last is the pressure or the potential
 
-    def __init__(self, grid: VoxelGrid, axis: int) -> None:
-        self._grid, self._axis, self.iterations = grid, axis, 0
-        self._layers, self._had = range(0), np.zeros(grid.size, bool)
+    def __init__(self, layers: Layers) -> None:
+        self._layers, self.iterations = layers, 0
+        self._cells = np.zeros(0, np.int32)
+        self._parts: list[NDArray | None] = []
         self._last = np.zeros((0, self._LANES), np.float32)
+        self._conductance = 0.0
 
-    def _resistance(
-        self, fraction: NDArray, layers: range, *unresolved: NDArray | None
-    ) -> float | None:
-        grid, shares = self._grid, shares_of(fraction)
-        if layers.step != 1 or not 0 <= layers.start < layers.stop <= grid.shape[2 - self._axis]:
-            raise InputError(f"the layers must be consecutive and within the grid, not {layers}")
+    def _resistance(self, fraction: NDArray, *unresolved: NDArray | None) -> float | None:
+        layers, shares = self._layers, shares_of(fraction)
         present = shares > 0
         for values in unresolved:
             if values is not None:
                 present |= values > 0
-        cells = spanning_cells(grid, self._axis, layers, present)
-        if grid.comm.allreduce(len(cells)) == 0:
+        cells = layers.spanning(present)
+        self.iterations = 0
+        if layers.grid.comm.allreduce(len(cells)) == 0:
             return None
-        channel = Channel(grid, self._axis, layers, cells)
-        parts = [None if values is None else values[cells] for values in (shares, *unresolved)]
-        x, has = self._start(channel, cells), np.zeros(grid.size, bool)
-        has[cells] = True
-        del cells
-        conductance = self._solve(channel, parts, x)
-        self._layers, self._had, self._last = layers, has, x[: channel.real].astype(np.float32)
-        return 1 / conductance
+        parts = [None if values is None else values.take(cells) for values in (shares, *unresolved)]
+        del shares, present
+        if layers.grid.comm.allreduce(self._has_changed(cells, parts)):
+            self._parts = []
+            channel = layers.channel(cells)
+            x = self._start(channel)
+            self._conductance = self._solve(channel, parts, x)
+            self._cells, self._parts = channel.cells, parts
+            self._last = x[: channel.real].astype(np.float32)
+        return 1 / self._conductance
+
+    def _has_changed(self, cells: NDArray, parts: list) -> bool:
+        """If no cell's conductance has moved by more than a share, neither has that of them all."""
+        if not (self._parts and np.array_equal(self._cells, cells)):
+            return True
+        return any(
+            old is not new if old is None or new is None else _differ(old, new, TOLERANCE)
+            for old, new in zip(self._parts, parts, strict=True)
+        )
 
     def _solve(self, channel: Channel, parts: list, x: NDArray) -> float:
         raise NotImplementedError
 
-    def _start(self, channel: Channel, cells: NDArray) -> NDArray:
+    def _start(self, channel: Channel) -> NDArray:
         """The last solution, which is given up. New cells take the potential beside them."""
-        known = self._had[cells] & (channel.layers == self._layers)
         x = np.zeros((channel.void + 1, self._LANES))
-        x[: channel.real][known] = self._last[
-            (np.cumsum(self._had, dtype=np.int32) - 1)[cells[known]]
-        ]
-        self._layers, self._last = range(0), self._last[:0].copy()
         potential = np.full(channel.void + 1, np.nan)
-        np.copyto(potential[: channel.real], x[: channel.real, -1], where=known)
-        new, progress = np.flatnonzero(~known), channel.total(known)
+        _carry(self._cells, self._last, channel.cells, x, potential)
+        self._cells, self._last = self._cells[:0].copy(), self._last[:0].copy()
+        new = np.flatnonzero(np.isnan(potential[: channel.real]))
+        progress = channel.comm.allreduce(channel.real - len(new))
         while progress:
             channel.halo.update(potential)
             left = _spread(channel.links, new, potential)
@@ -123,30 +155,33 @@ class FluidFlow(_Transport):
     Each solve starts from the last one, so keep one of these for each fluid.
 
     Args:
-        grid: The pores.
-        axis: The direction of the flow; 0 is x.
+        layers: The pores between the two ends.
         sides: "wall" for no slip on the other faces of the grid's box, or "slip" for mirrors.
+
+    Attributes:
+        full: The resistance of the full pores, if it is known. A fluid that resists far more
+            is then solved for to two digits.
 
     Example:
         >>> from meshing.grid import VoxelGrid
-        >>> from voxel_dg.stokes.transport import FluidFlow
+        >>> from voxel_dg.stokes.transport import FluidFlow, Layers
         >>> slit = VoxelGrid(np.ones((1, 4, 6), bool))
-        >>> round(FluidFlow(slit, 0).resistance(np.ones(slit.size), range(6)), 2)
+        >>> round(FluidFlow(Layers(slit, 0)).resistance(np.ones(slit.size)), 2)
         1.0
     """
 
     _LANES = 4
 
-    def __init__(self, grid: VoxelGrid, axis: int, sides: str = "wall") -> None:
-        super().__init__(grid, axis)
+    def __init__(self, layers: Layers, sides: str = "wall") -> None:
+        super().__init__(layers)
         if sides not in ("wall", "slip"):
             raise InputError(f"the sides must be wall or slip, not {sides!r}")
         self._slip = sides == "slip"
+        self.full: float | None = None
 
     def resistance(
         self,
         fraction: NDArray,
-        layers: range,
         skin: NDArray[np.float32] | None = None,
         permeability: NDArray[np.float32] | None = None,
     ) -> float | None:
@@ -154,14 +189,13 @@ class FluidFlow(_Transport):
 
         Args:
             fraction: The share of each owned cell that the fluid fills; 0 in microporous cells.
-            layers: The layers along the axis, whose two outer faces are the ends.
             skin: The transmissibility of each cell's skin for this fluid.
             permeability: That of each microporous cell for this fluid; 0 in open cells.
 
         Returns:
             The resistance to three digits, or None if the fluid does not join both ends.
         """
-        return self._resistance(fraction, layers, skin, permeability)
+        return self._resistance(fraction, skin, permeability)
 
     def _solve(self, channel: Channel, parts: list, x: NDArray) -> float:
         flow, axis = SteadyFlow(channel, Filling(*parts), self._slip), channel.axis
@@ -172,42 +206,44 @@ class FluidFlow(_Transport):
         for a in {0, 1, 2} - {axis}:
             last -= x[channel.links[1, channel.outlet, a], a]
         x[channel.real : channel.size, axis] = last
-        flux = flow.flux(x, TOLERANCE)
+        flux = flow.flux(x, self._allowed_error)
         self.iterations = flow.iterations
         return flux
+
+    def _allowed_error(self, flux: float) -> float:
+        share = max(flux * self.full, _MOST_SLACK**-2) if self.full else 1.0
+        return TOLERANCE * flux / min(share, 1.0) ** 0.5
 
 
 class Conduction(_Transport):
     """The electric current through one fluid, when the solid and the other fluid insulate.
 
     Args:
-        grid: The pores.
-        axis: The direction of the current; 0 is x.
+        layers: The pores between the two ends.
 
     Example:
         >>> from meshing.grid import VoxelGrid
-        >>> from voxel_dg.stokes.transport import Conduction
+        >>> from voxel_dg.stokes.transport import Conduction, Layers
         >>> bar = VoxelGrid(np.ones((2, 2, 6), bool))
-        >>> round(Conduction(bar, 0).resistance(np.ones(bar.size), range(6)), 2)
+        >>> round(Conduction(Layers(bar, 0)).resistance(np.ones(bar.size)), 2)
         1.5
     """
 
     _LANES = 1
 
     def resistance(
-        self, fraction: NDArray, layers: range, unresolved: NDArray[np.float32] | None = None
+        self, fraction: NDArray, unresolved: NDArray[np.float32] | None = None
     ) -> float | None:
         """The drop across the layers for a unit current, in voxel units. Collective.
 
         Args:
             fraction: The share of each owned cell that the fluid fills; 0 in microporous cells.
-            layers: The layers along the axis, whose two outer faces are the ends.
             unresolved: The conductivity of each cell's skin or microporous label.
 
         Returns:
             The resistance to three digits, or None if the fluid does not join both ends.
         """
-        return self._resistance(fraction, layers, unresolved)
+        return self._resistance(fraction, unresolved)
 
     def _solve(self, channel: Channel, parts: list, x: NDArray) -> float:
         network = Network(channel, face_conductances(channel, *parts))

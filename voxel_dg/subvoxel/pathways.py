@@ -47,13 +47,13 @@ class Pathways:
     """The skin and the microporous labels of a grid, as conductors. Methods are collective.
 
     The cells on a sloping wall touch only along their edges. So the open cell in the corner of
-    each step passes the skin on, though it holds none of its volume.
+    each step passes the skin on, though it holds none of its volume. All these cells conduct alike:
+    a flat wall has one for each unit of area, and a sloping wall 1.1 to 1.4, on a longer path.
     """
 
     def __init__(self, grid: VoxelGrid, continua: Continua) -> None:
         self._grid, self._continua = grid, continua
         self._walls = np.flatnonzero(continua.area).astype(np.int32)
-        self._area = continua.area[self._walls].astype(np.float32)
         self._steps = np.flatnonzero(continua.open & (continua.area == 0)).astype(np.int32)
         self._steps = self._steps[self._along_walls(np.float32(1))[self._steps] > 0]
 
@@ -95,8 +95,8 @@ class Pathways:
         label's permeability and conductivity before oil enters it and after."""
         skin, found = self._continua.skin, Pathway()
         if saturation is not None and skin.volume:
-            flow = skin.transmissibility * self._area * skin.relative_permeability(saturation)
-            current = skin.conductance * self._area * skin.relative_conductivity(saturation)
+            flow = skin.transmissibility * skin.relative_permeability(saturation)
+            current = skin.conductance * skin.relative_conductivity(saturation)
             found = Pathway(
                 skin=self._along_walls(flow * flowing * (flow > LEAST_PERMEABILITY)),
                 conductivity=self._along_walls(

@@ -5,6 +5,9 @@ Lengths are in voxels, and pressures in tension / voxel.
 
 from dataclasses import dataclass
 
+import numpy as np
+from numpy.typing import NDArray
+
 from voxel_dg.base.errors import InputError
 
 #: Half a voxel that is half porous, which a segmentation cannot decide. It was calibrated on the
@@ -14,8 +17,11 @@ DEFAULT_VOLUME = 0.25
 ENTRY_PRESSURE = 1.0
 
 _POROSITY = 0.5  # with Archie's m = 2, also the conductivity for each unit of pore volume
-# Water in a square corner, within a rigid meniscus of radius r, has the permeability r² / 247.
-_CORNER_RESISTANCE = 247.0
+# Water in a square corner, behind a meniscus of radius r, has the permeability r² / 91.4.
+_CORNER_RESISTANCE = 91.4
+# Crevices lose their connections as they drain, so Archie's n of the skin lies above 2. This value
+# was calibrated with the volume: it keeps the rock's n level down to connate water.
+_SATURATION_EXPONENT = 4
 
 
 @dataclass(frozen=True)
@@ -92,11 +98,11 @@ class Skin:
         return self.volume / (_CORNER_RESISTANCE * ENTRY_PRESSURE**2)
 
     @staticmethod
-    def relative_permeability[T](saturation: T) -> T:
-        """The saturation times the square of the meniscus's radius, which goes as its square."""
-        return saturation**5  # type: ignore[operator]
+    def relative_conductivity(saturation: NDArray) -> NDArray:
+        """Archie's law."""
+        return saturation**_SATURATION_EXPONENT
 
     @staticmethod
-    def relative_conductivity[T](saturation: T) -> T:
-        """Archie's law with n = 2."""
-        return saturation**2  # type: ignore[operator]
+    def relative_permeability(saturation: NDArray) -> NDArray:
+        """The conductivity times the squared radius of the menisci, which is saturation⁴."""
+        return Skin.relative_conductivity(saturation) * np.square(np.square(saturation))
