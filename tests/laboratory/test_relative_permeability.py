@@ -11,6 +11,7 @@ from support import python
 import voxel_dg as vd
 from voxel_dg.laboratory import permeability
 from voxel_dg.report.laboratory import sections
+from voxel_dg.stokes.steady import SteadyFlow
 
 
 def frozen(pore, c, **options):
@@ -30,13 +31,13 @@ def flood(tmp_path):
 
 @pytest.fixture
 def solves(monkeypatch):
-    calls = []
+    calls, solve = [], SteadyFlow.flux
 
-    def counted(*arguments, **options):
+    def counted(*arguments):
         calls.append(1)
-        return vd.permeability(*arguments, **options)
+        return solve(*arguments)
 
-    monkeypatch.setattr(permeability, "permeability", counted)
+    monkeypatch.setattr(SteadyFlow, "flux", counted)
     return calls
 
 

@@ -71,7 +71,8 @@ def test_each_component_of_the_velocity_gets_its_own_operator():
 
 
 def test_no_coarse_cell_hides_a_weak_link_between_strong_ones():
-    channel = whole_channel(VoxelGrid(np.ones((2, 2, 2), bool), MPI.COMM_SELF), 0)
-    strengths = np.float32((channel.links < channel.real) * [1, 0.01, 1]).ravel()
-    for given, pieces in ((None, 1), (strengths, 2)):
-        assert len(set(channel.levels(given)[0].parent[: channel.real])) == pieces
+    grid = VoxelGrid(np.ones((2, 2, 2), bool), MPI.COMM_SELF)
+    for across_y, pieces in ((1, 1), (0.01, 2)):
+        channel = whole_channel(grid, 0)
+        strengths = np.float32((channel.links < channel.real) * [1, across_y, 1]).ravel()
+        assert len(set(channel.levels(strengths.copy)[0].parent[: channel.real])) == pieces

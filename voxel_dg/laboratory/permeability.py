@@ -6,27 +6,28 @@ import logging
 import math
 import os
 from functools import partial
-from hashlib import sha256
 
 from mpi4py import MPI
 import numpy as np
 
 from meshing.collective import on_root
-from meshing.image import Image
-from meshing.pores import axis_index, percolation
+from meshing.grid import VoxelGrid
+from meshing.pores import axis_index
 from meshing.slabs import Slabs
 from voxel_dg.base.checks import integer
 from voxel_dg.base.errors import InputError
+from voxel_dg.physics.two_fluids import TwoFluids
 from voxel_dg.results import curve as curves
 from voxel_dg.results.curve import COLUMNS, PERMEABILITY, Curve
 from voxel_dg.results.result import Result, layers_of, load_result, spread_field, voxels_of
 from voxel_dg.results.scal import ScalResult
 from voxel_dg.simulation.signals import StopRequests
-from voxel_dg.stokes.darcy import permeability
+from voxel_dg.stokes.relative import RelativeTransport
 
 log = logging.getLogger("voxel_dg")
 
 _WIDTH = 4  # of an interface, in units of sqrt(kappa): c goes from -0.9 to 0.9 within it
+_TOLERANCE = 2e-7
 _LINE = "%d/%d step %d: saturation %.3f, kr injected %.3g, kr resident %.3g"
 
 
@@ -37,10 +38,11 @@ def relative_permeability(
     trim: int | None = None,
     comm: MPI.Comm | None = None,
 ) -> Curve:
-    """For each snapshot, the permeability of each fluid's own voxels over that of all pores.
+    """For each snapshot, the permeability of each fluid alone over that of all pores.
 
-    Buffers are left out, and a fluid that does not join both ends has none. The curve is
-    written to the run's folder, and rows that are already there are not computed again.
+    Each flows with no slip on the other, as in `scal`. Buffers are left out, and a fluid that does
+    not join both ends has none. The curve is written to the run's folder, and rows that are
+    already there are not computed again.
 
     Args:
         run: A `Result`, or a run's folder.
@@ -95,32 +97,28 @@ def _begin(result: Result, axis: str | None, trim: int | None) -> Curve:
 
 def _measure(curve: Curve, result: Result, comm: MPI.Comm, stops: StopRequests) -> None:
     facts = curve.facts
-
-    def solve(region: Slabs) -> float:
-        found = permeability(Image(region), facts["axis"], sides=facts["sides"], comm=comm)
-        return found.permeability_voxel2
-
     part = on_root(comm, partial(_part, result, facts["axis"], facts["trim"]))
-    pores = _cells(spread_field(result, None, comm, part))
+    pores = spread_field(result, None, comm, part)
+    grid = VoxelGrid(pores.like(~np.isnan(pores.local)), comm)
+    del pores
+    axis = axis_index(facts["axis"])
+    layers = range(grid.shape[2 - axis])
+    solver = RelativeTransport(
+        grid, axis, layers, ["permeability"], sides=facts["sides"], tolerance=_TOLERANCE
+    )
     if "permeability_voxel2" not in facts:
-        facts["permeability_voxel2"] = solve(pores)
-    known = {_digest(pores): 1.0}  # fluids at rest fill the same voxels in many snapshots
-
-    def relative(region: Slabs) -> float:
-        if (key := _digest(region)) not in known:
-            joined = percolation(region)[facts["axis"]]
-            found = solve(region) if joined else 0.0
-            known[key] = found / facts["permeability_voxel2"]
-        return known[key]
-
+        facts["permeability_voxel2"] = _absolute(solver, facts["axis"])
+    full = solver.resistances(facts["permeability_voxel2"])
     done = {row["step"] for row in curve.rows}
     for step, time in on_root(comm, lambda: list(zip(result.steps, result.times, strict=True))):
         if step in done:
             continue
         if stops.received():
             return
-        saturation, injected, resident = _fluids(result, spread_field(result, step, comm, part))
-        found = step, time, saturation, relative(injected), relative(resident)
+        injected = _injected(result, grid, spread_field(result, step, comm, part))
+        saturation = comm.allreduce(injected.fraction.sum(dtype=float)) / grid.global_size
+        relative = solver.relative(injected.fraction, full)
+        found = step, time, saturation, relative["kr_oil"], relative["kr_water"]
         curve.rows.append(dict(zip(COLUMNS[PERMEABILITY], found, strict=True)))
         curve.rows.sort(key=lambda row: row["step"])
         on_root(comm, partial(curves.save, curve))
@@ -134,18 +132,18 @@ def _part(result: Result, axis: str, trim: int) -> tuple[slice, ...]:
     return tuple(part)
 
 
-def _cells(c: Slabs) -> Slabs:
-    return c.like(~np.isnan(c.local))
+def _absolute(solver: RelativeTransport, axis: str) -> float:
+    """The permeability of all pores, in squared voxel edges."""
+    full = solver.absolute()
+    if full.flow is None:
+        raise InputError(f"no pore path joins the two ends along {axis}: choose another axis")
+    if (permeability := solver.permeability(full)) is None:
+        raise InputError("nothing resists the flow, so the permeability is infinite")
+    return permeability
 
 
-def _fluids(result: Result, c: Slabs) -> tuple[float, Slabs, Slabs]:
-    """The saturation of the injected fluid, its voxels, and those of the resident one."""
-    inject, plus, minus = result.settings["inject"], c.like(c.local > 0), c.like(c.local <= 0)
-    saturation = (1 + c.sum(float(np.nansum(c.local))) / _cells(c).count()) / 2
-    if isinstance(inject, int | float) and inject < 0:
-        return 1 - saturation, minus, plus
-    return saturation, plus, minus
-
-
-def _digest(region: Slabs) -> bytes:
-    return b"".join(region.gather(sha256(np.packbits(region.local).tobytes()).digest()))
+def _injected(result: Result, grid: VoxelGrid, c: Slabs) -> TwoFluids:
+    """A snapshot, seen from the fluid that enters."""
+    fluids = TwoFluids.from_means(grid, c.at(np.unravel_index(grid.voxels, grid.shape)))
+    inject = result.settings["inject"]
+    return fluids.swapped() if isinstance(inject, int | float) and inject < 0 else fluids

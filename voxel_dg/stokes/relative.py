@@ -8,7 +8,6 @@ from numpy.typing import NDArray
 
 from meshing.grid import VoxelGrid
 from voxel_dg.physics.two_fluids import TwoFluids
-from voxel_dg.stokes import transport
 from voxel_dg.stokes.channel import Layers
 from voxel_dg.stokes.transport import Conduction, FluidFlow
 from voxel_dg.subvoxel.continua import Continua, History
@@ -40,6 +39,7 @@ class RelativeTransport:
         sides: "wall" for no slip on the other faces of the grid's box, or "slip" for mirrors.
         continua: What the cells hold below the voxel; by default nothing.
         section: The sample's mean cross-section in voxels; by default that of the grid's box.
+        tolerance: About the relative error of each solve; by default `transport.TOLERANCE`.
     """
 
     def __init__(
@@ -52,13 +52,14 @@ class RelativeTransport:
         sides: str = "wall",
         continua: Continua | None = None,
         section: float | None = None,
+        tolerance: float | None = None,
     ) -> None:
         self._grid, self._properties = grid, properties
         between = Layers(grid, axis, layers)
         self._open = np.ones(grid.size, bool) if continua is None else continua.open
         self._pathways = None if continua is None else Pathways(grid, continua)
-        self._flows = {fluid: FluidFlow(between, sides) for fluid in ("water", "oil")}
-        self._currents = {fluid: Conduction(between) for fluid in ("water", "oil")}
+        self._flows = {fluid: FluidFlow(between, sides, tolerance) for fluid in ("water", "oil")}
+        self._currents = {fluid: Conduction(between, tolerance) for fluid in ("water", "oil")}
         whole = int(np.prod(grid.shape)) / grid.shape[2 - axis]
         self._shape_factor = len(layers) / (section or whole)
 
@@ -76,6 +77,10 @@ class RelativeTransport:
     def permeability(self, absolute: Resistances) -> float | None:
         """In squared voxel edges."""
         return self._shape_factor / absolute.flow if absolute.flow else None
+
+    def resistances(self, permeability: float) -> Resistances:
+        """Those of full pores whose permeability is known already."""
+        return Resistances(self._shape_factor / permeability, None)
 
     def formation_factor(self, absolute: Resistances) -> float | None:
         """The resistivity of the full layers over that of the water."""
@@ -107,7 +112,7 @@ class RelativeTransport:
             if PERMEABILITY in wanted:
                 self._flows[name].full = absolute.flow
                 flow = self._flow(name, fraction, pathway, trapped)
-                columns[f"kr_{name}"] = _share(absolute.flow, flow)
+                columns[f"kr_{name}"] = self._share(absolute.flow, flow)
             if DIFFUSIVITY in wanted or (name == "water" and RESISTIVITY in wanted):
                 solver = self._currents[name]
                 current = solver.resistance(fraction, pathway.conductivity)
@@ -116,7 +121,7 @@ class RelativeTransport:
 
     def _of_current(self, fluid: str, resistance: float | None, absolute: Resistances) -> Columns:
         """A solute diffuses through a fluid as a current would flow through it."""
-        share = _share(absolute.electrical, resistance)
+        share = self._share(absolute.electrical, resistance)
         columns: Columns = {}
         if fluid == "water" and RESISTIVITY in self._properties:
             columns["resistivity_index"] = 1 / share if share else None
@@ -143,13 +148,12 @@ class RelativeTransport:
             permeability = None if permeability is None else permeability * free
         return self._flows[name].resistance(fraction, skin, permeability)
 
-
-def _share(full: float | None, resistance: float | None) -> float:
-    """One fluid's conductance over that of full pores. It is one if the solver cannot tell."""
-    if full is None or resistance is None:
-        return 0.0
-    share = full / resistance if resistance else 1.0
-    return 1.0 if 1 < share < 1 + 2 * transport.TOLERANCE else share
+    def _share(self, full: float | None, resistance: float | None) -> float:
+        """A fluid's conductance over that of full pores; 1 if the solver finds no difference."""
+        if full is None or resistance is None:
+            return 0.0
+        share = full / resistance if resistance else 1.0
+        return 1.0 if abs(share - 1) < 2 * self._flows["water"].tolerance else share
 
 
 def relative_properties(

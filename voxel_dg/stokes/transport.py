@@ -13,8 +13,8 @@ from voxel_dg.stokes.steady import SteadyFlow
 #: The bound on r · M r over the flux. The relative error of a resistance is about as large.
 TOLERANCE = 2e-4
 # A flux far below that of the full pores is read on a logarithmic scale. Its bound grows as the
-# inverse square root of its share, up to this factor.
-_MOST_SLACK = 25
+# inverse square root of its share, up to this factor, on grids so large that the time matters.
+_MOST_SLACK, _LARGE = 25, 10**6
 
 # The fraction in a cell whose centre lies half a voxel outside a flat interface, so that the
 # interface just misses the cell: H(-1/2). From there to H(1/2), H is linear to 0.02 voxels.
@@ -92,8 +92,9 @@ class _Transport:
 
     _LANES: int  # the unknowns of a cell; the last is the pressure or the potential
 
-    def __init__(self, layers: Layers) -> None:
+    def __init__(self, layers: Layers, tolerance: float | None = None) -> None:
         self._layers, self.iterations = layers, 0
+        self.tolerance = tolerance or TOLERANCE
         self._cells = np.zeros(0, np.int32)
         self._parts: list[NDArray | None] = []
         self._last = np.zeros((0, self._LANES), np.float32)
@@ -125,7 +126,7 @@ class _Transport:
         if not (self._parts and np.array_equal(self._cells, cells)):
             return True
         return any(
-            old is not new if old is None or new is None else _differ(old, new, TOLERANCE)
+            old is not new if old is None or new is None else _differ(old, new, self.tolerance)
             for old, new in zip(self._parts, parts, strict=True)
         )
 
@@ -157,10 +158,11 @@ class FluidFlow(_Transport):
     Args:
         layers: The pores between the two ends.
         sides: "wall" for no slip on the other faces of the grid's box, or "slip" for mirrors.
+        tolerance: In place of `TOLERANCE`.
 
     Attributes:
-        full: The resistance of the full pores, if it is known. A fluid that resists far more
-            is then solved for to two digits.
+        full: The resistance of the full pores, if it is known. On a large grid, a fluid that
+            resists far more is then solved for to two digits.
 
     Example:
         >>> from meshing.grid import VoxelGrid
@@ -172,8 +174,8 @@ class FluidFlow(_Transport):
 
     _LANES = 4
 
-    def __init__(self, layers: Layers, sides: str = "wall") -> None:
-        super().__init__(layers)
+    def __init__(self, layers: Layers, sides: str = "wall", tolerance: float | None = None) -> None:
+        super().__init__(layers, tolerance)
         if sides not in ("wall", "slip"):
             raise InputError(f"the sides must be wall or slip, not {sides!r}")
         self._slip = sides == "slip"
@@ -211,8 +213,10 @@ class FluidFlow(_Transport):
         return flux
 
     def _allowed_error(self, flux: float) -> float:
-        share = max(flux * self.full, _MOST_SLACK**-2) if self.full else 1.0
-        return TOLERANCE * flux / min(share, 1.0) ** 0.5
+        if not self.full or self._layers.grid.global_size < _LARGE:
+            return self.tolerance * flux
+        share = min(max(flux * self.full, _MOST_SLACK**-2), 1.0)
+        return self.tolerance * flux / share**0.5
 
 
 class Conduction(_Transport):
@@ -220,6 +224,7 @@ class Conduction(_Transport):
 
     Args:
         layers: The pores between the two ends.
+        tolerance: In place of `TOLERANCE`.
 
     Example:
         >>> from meshing.grid import VoxelGrid
@@ -247,7 +252,7 @@ class Conduction(_Transport):
 
     def _solve(self, channel: Channel, parts: list, x: NDArray) -> float:
         network = Network(channel, face_conductances(channel, *parts))
-        current = network.current(x[:, 0], TOLERANCE)
+        current = network.current(x[:, 0], self.tolerance)
         self.iterations = network.iterations
         return current
 
