@@ -217,6 +217,15 @@ def carrying(d: Discretisation, v: Expr, c: Expr, w: Expr) -> ufl.Form:
     return dot(v, grad(c)) * w * d.measure("dx") + faces if d.degree else faces
 
 
+def buoyancy(d: Discretisation, excess_weight: Expr, height: Expr, w: Expr) -> ufl.Form:
+    """(-excess_weight·height / 2, w): what gravity adds to mu.
+
+    `excess_weight` is the vector density × g of c = +1 less that of c = -1, over the capillarity.
+    `height` is the position from any fixed point, in voxels.
+    """
+    return -dot(excess_weight, height) / 2 * w * d.measure("dx")
+
+
 def source(d: Discretisation, f: Scalar, w: Expr) -> ufl.Form:
     """(f, w)."""
     return f * w * d.measure("dx", data_points(d.degree))

@@ -6,12 +6,12 @@ from pytest import approx
 
 import voxel_dg as vd
 from voxel_dg.coupled.ends import End
-from voxel_dg.solver import step
+from voxel_dg.solver import implicit
 from voxel_dg.solver.nonlinear_problem import StepSystem
 
 ROCK = vd.Image(vd.grain_pack((14, 10), 3, 0.7, seed=1).pore, voxel_size="2 um")
 FLUIDS = vd.Fluids("30 mN/m", {"injected": "1 mPa s", "resident": "4 mPa s"})
-WET = {"fluids": FLUIDS, "contact_angle": 70}
+WET = {"fluids": FLUIDS, "contact_angle": 70, "interface": "diffuse"}
 MODELS = {
     "one way": {"degree": 1, "flow": vd.StokesFlow("x", 2)},
     "closed": WET,
@@ -62,12 +62,12 @@ def test_a_wrong_boundary_flux_shows_in_the_defect(monkeypatch):
 
 @pytest.mark.parametrize("name", ["one way", "closed", "rate"])
 def test_mass_lost_after_the_solve_shows_in_the_history(name, monkeypatch):
-    def leaking(grid, means, *rest, sound=step.close_balance):
+    def leaking(grid, means, *rest, sound=implicit.close_balance):
         defect = sound(grid, means, *rest)
         means -= 1e-9
         return defect
 
-    monkeypatch.setattr(step, "close_balance", leaking)
+    monkeypatch.setattr(implicit, "close_balance", leaking)
     assert errors(name, rtol=1e-9)[0] > 1e-9
 
 

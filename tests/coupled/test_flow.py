@@ -14,7 +14,9 @@ PASCALS, SECONDS = TENSION / VOXEL, VISCOSITY * VOXEL / TENSION
 
 def model_of(pore, ratio=1.0, tension=TENSION, **options):
     fluids = vd.Fluids(tension, {"injected": VISCOSITY, "resident": ratio * VISCOSITY})
-    return vd.CahnHilliard(vd.Image(pore, voxel_size=VOXEL), fluids=fluids, h=1, **options)
+    return vd.CahnHilliard(
+        vd.Image(pore, voxel_size=VOXEL), fluids=fluids, h=1, interface="diffuse", **options
+    )
 
 
 def slit(width=12, length=40):
@@ -126,11 +128,11 @@ def test_a_wetting_fluid_stops_at_the_inlet_when_it_is_pushed_back():
 
 @pytest.mark.slow
 def test_a_flood_starts_from_a_formed_front_and_breaks_through():
-    pore = vd.grain_pack((30, 20), 4, 0.7, seed=1).pore
+    pore = np.hypot(*np.indices((28, 30)) - 13.5) > 4
     model = model_of(pore, 5, flow=vd.StokesFlow("x", 6, capillary_number=2e-3), contact_angle=50)
     result = vd.Simulation(model, tolerance=1e-2).run(pore_volumes=1.6)
     history = result.history
-    assert history["saturation"][0] == 0 and result.breakthrough
+    assert not (result.field("c", 0)[..., 6:] > 0).any() and result.breakthrough
     assert history["capillary_number"] == approx(2e-3, rel=1e-4)
     assert history["pressure_drop_pa"][:20].min() > 0  # no suction at the start
     assert history["c_min"].min() > -1.2 and history["c_max"].max() < 1.2

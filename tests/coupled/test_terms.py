@@ -21,7 +21,7 @@ PUSHED = vd.StokesFlow("y", 0, pressure_drop=0)
 
 def model_of(pore, degree=0, flow=None):
     image = vd.Image(pore, voxel_size=1e-6)
-    return vd.CahnHilliard(image, fluids=FLUIDS, flow=flow, degree=degree, h=1)
+    return vd.CahnHilliard(image, fluids=FLUIDS, flow=flow, degree=degree, h=1, interface="diffuse")
 
 
 def momentum_of(model):

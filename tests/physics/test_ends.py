@@ -43,6 +43,7 @@ def flood(inject, folder=None):
         fluids=vd.Fluids(0.03, viscosity),
         flow=flow,
         inject=inject,
+        interface="diffuse",
         contact_angle=90 + 30 * inject,
     )
     return vd.Simulation(model, -inject, "2 us", folder, rtol=1e-7)
@@ -73,5 +74,6 @@ def test_a_run_stored_with_the_capillary_number_of_the_other_fluid_keeps_its_spe
 def test_a_pressure_drop_beyond_what_the_interface_holds_is_warned_of(layers, limit, share, caplog):
     image = vd.Image(np.ones((layers, 4, 6), bool), voxel_size="2 um")
     flow = vd.StokesFlow("x", 0, pressure_drop=share * limit * 0.03 / 2e-6)
-    vd.Simulation(vd.CahnHilliard(image, fluids=vd.Fluids(0.03, 1e-3), flow=flow))
+    fluids = vd.Fluids(0.03, 1e-3)
+    vd.Simulation(vd.CahnHilliard(image, fluids=fluids, flow=flow, interface="diffuse"))
     assert ("image.refine" in caplog.text) == (abs(share) > 1)

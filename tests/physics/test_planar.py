@@ -21,9 +21,9 @@ def test_a_slit_has_the_permeability_of_plane_poiseuille_flow(order, axis):
 
 def flooded(pore, axis):
     fluids = vd.Fluids(tension="30 mN/m", viscosity={"injected": "1 cP", "resident": "3 cP"})
-    flow = vd.StokesFlow(axis, buffer=4, capillary_number=1e-2)
+    flow = vd.StokesFlow(axis, buffer=4, capillary_number=1e-3)
     rock = vd.Image(pore, voxel_size="5 um")
-    model = vd.CahnHilliard(rock, fluids=fluids, flow=flow, contact_angle=60, interface="diffuse")
+    model = vd.CahnHilliard(rock, fluids=fluids, flow=flow, contact_angle=80, interface="diffuse")
     return vd.Simulation(model, step=2e-3, rtol=1e-8).run(steps=3).field("c")
 
 

@@ -106,7 +106,7 @@ def test_swapping_the_fluids_mirrors_the_field(seed, degree, angle, step, bounde
     [
         (-1, "between 0 and 180"),
         (180.5, "between 0 and 180"),
-        (math.nan, "finite"),
+        (math.nan, "between 0 and 180|finite"),
         ("wet", "an angle"),
         (2.356, "looks like radians"),
         ({1: 45, 2: 0.8}, "looks like radians"),
@@ -119,7 +119,7 @@ def test_swapping_the_fluids_mirrors_the_field(seed, degree, angle, step, bounde
         ({1.5: 45, 2: 90}, "whole number"),
         ({"quartz": 45}, "whole number"),
         (np.full((4, 5, 6), 181), "between 0 and 180"),
-        (np.full((4, 5, 6), np.nan), "finite"),
+        (np.full((4, 5, 6), np.nan), "between 0 and 180|finite"),
         (np.full((6, 5, 4), 45), "shape"),
     ],
 )

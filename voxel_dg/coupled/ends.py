@@ -59,9 +59,22 @@ class End:
         """The mean of c on each face."""
         return c[self.cells] @ self._mass[:, 0]
 
-    def leaving(self, c: NDArray, time: float) -> NDArray:
-        """The c of what flows out of each face."""
-        return self._values(self.fluid, time) @ self._rule.weights if self.plate else self.mean(c)
+    def production(self, c: NDArray, flow: NDArray, time: float) -> tuple[NDArray, NDArray]:
+        """At the outlet: the speeds at which fluid leaves the sample, and its c. It is collective.
+
+        With a tension they are taken on the image's own last face, so that the buffer's size does
+        not matter. Through a plate, only the plate's fluid is produced.
+        """
+        model, grid, domain = self._model, self._model.grid, self._model.domain
+        if self.plate:
+            passing = self._values(self.fluid, time) @ self._rule.weights
+            return np.maximum(self.outward(flow), 0), passing
+        buffer = domain.buffer if self._filters else 0
+        cells = np.flatnonzero(grid.index(self.face // 2) == domain.length - buffer - 1)
+        inside = c[cells] @ self._mass[:, 0]
+        if buffer and not model.degree:  # the mean of both sides is of second order
+            inside = (inside + grid.ghosted(c[:, 0])[grid.neighbours[cells, self.face]]) / 2
+        return np.maximum(flow[cells, self.face], 0), inside
 
     def imposed(self, fluid: Data, time: float) -> NDArray:
         """kappa times `forms.nitsche_data`, on a plate."""

@@ -7,7 +7,9 @@ from mpi4py import MPI
 import numpy as np
 from numpy.typing import NDArray
 
-from voxel_dg.coupled.momentum import PRESSURE
+from voxel_dg.coupled import seepage
+from voxel_dg.coupled.gravity import Gravity
+from voxel_dg.coupled.momentum import INLET, PRESSURE
 from voxel_dg.coupled.readings import Readings, flow_of
 from voxel_dg.coupled.system import CoupledSystem
 from voxel_dg.coupled.tactics import CoupledTactics
@@ -16,11 +18,12 @@ from voxel_dg.discretisation.basis import mode_orders
 from voxel_dg.discretisation.boundary import Outflow
 from voxel_dg.linalg.options import Options
 from voxel_dg.linalg.shells import check_size
+from voxel_dg.physics.interfaces import BUOYANT
 from voxel_dg.physics.model import CahnHilliard
 from voxel_dg.schemes import Stage, State
+from voxel_dg.solver.implicit import ImplicitSolver
 from voxel_dg.solver.loads import Loads
 from voxel_dg.solver.newton import KRYLOV, Newton
-from voxel_dg.solver.step import StepSolver
 from voxel_dg.stokes.solver import krylov
 
 # A step in which one cell changes by this much counts as an error of 1, and the error goes as the
@@ -33,7 +36,7 @@ _WHOLE_TAILS = 0.99  # from this weight on, leaving the tails out costs the pres
 _ROUND_RTOL = 1e-5  # what one Krylov solve reaches with cycles in single precision
 
 
-class CoupledSolver(Readings, StepSolver):
+class CoupledSolver(Readings, ImplicitSolver):
     """Solves for c and the flow together. Its states carry the flow."""
 
     steady_flow = False
@@ -50,6 +53,42 @@ class CoupledSolver(Readings, StepSolver):
         self._loads = Loads(model, self.system)
         for end in self.coupled.ends:
             self._loads.add_to_mu(end.fluid, end.imposed)
+        self._gravity = None
+        if model.scales.interface is BUOYANT:
+            self._gravity = Gravity(model, self.system)
+            self._loads.add_to_mu(self._gravity.buoyancy, self._as_load)
+
+    def _as_load(self, potential: NDArray, time: float) -> NDArray:
+        return -potential
+
+    def _whole_potential(self, c: NDArray, time: float) -> NDArray:
+        """mu with the part of gravity, in the well that suits this state."""
+        self._set_well(c, time)
+        return self.system.potential(c).copy()
+
+    def _set_well(self, c: NDArray, time: float) -> None:
+        self._set_potential(None, time)
+        if self._gravity:
+            self._gravity.tilt_well(c)
+
+    def potential(self, c: NDArray, lagged: NDArray | None, time: float) -> NDArray:
+        mu = self._whole_potential(c, time)
+        return mu - self._gravity.buoyancy if self._gravity else mu
+
+    def work(self, old: State, new: State) -> float:
+        lifted = self._gravity.work(old.c, new.c) if self._gravity else 0.0
+        return super().work(old, new) + lifted
+
+    def solve(
+        self, stage: Stage, now: State, guess: NDArray, distance: float
+    ) -> tuple[State, bool]:
+        """Refuses to go on from a state whose menisci bear too much."""
+        model, units = self.model, self.momentum.coupling
+        drop = model.comm.allreduce(abs(flow_of(now)[:, INLET]).max(initial=0), MPI.MAX)
+        if now.tau and seepage.is_driven_hard(model, drop * units.pascals):
+            mu = self.potential(now.c, None, now.time)
+            seepage.check_menisci(model, now.c[:, 0], mu[:, 0])
+        return super().solve(stage, now, guess, distance)
 
     def _loads_at(self, time: float) -> Loads:
         return self._loads
@@ -57,7 +96,7 @@ class CoupledSolver(Readings, StepSolver):
     def with_flow(self, state: State) -> State:
         """Solves in two rounds, since at rest the forces all but cancel."""
         m, preconditioner = self.momentum, self._tactics.preconditioner.flow
-        mu = self.potential(state.c, None, state.time)
+        mu = self._whole_potential(state.c, state.time)
         self.coupled.lag(state.time, state.c, np.zeros((len(mu), 6)))
         preconditioner.update()
         x, residual = np.zeros((2, m.size))
@@ -73,7 +112,7 @@ class CoupledSolver(Readings, StepSolver):
 
     def prepare(self, stage: Stage, now: State) -> NDArray:
         target, outward = self._target(stage), flow_of(now)[:, :6]
-        self._set_potential(None, stage.time)
+        self._set_well(now.c, stage.time)
         self.coupled.lag(stage.time, stage.mobile, outward)
         self.coupled.set_transport(stage.tau, target, stage.mobile, outward)
         if (weight := tail_weight(self.model, outward)) < 1:
@@ -110,10 +149,10 @@ class CoupledSolver(Readings, StepSolver):
         return (self.model.comm.allreduce(change, MPI.MAX) / _TRAVEL) ** 3
 
     def state(self) -> tuple[dict[str, NDArray], dict[str, float]]:
-        return StepSolver.state(self)[0], super().state()[1]
+        return ImplicitSolver.state(self)[0], super().state()[1]
 
     def restore(self, arrays: dict[str, NDArray], values: dict[str, float]) -> None:
-        StepSolver.restore(self, arrays, values)
+        ImplicitSolver.restore(self, arrays, values)
         super().restore(arrays, values)
 
     def _entering(self, state: State) -> float:
@@ -122,8 +161,8 @@ class CoupledSolver(Readings, StepSolver):
     def crossings(self, state: State) -> list[float]:
         leaving = taken = 0.0
         for outlet in self.coupled.ends[1:]:
-            speeds = np.maximum(outlet.outward(flow_of(state)), 0)
-            leaving, taken = speeds.sum(), speeds @ outlet.leaving(state.c, state.time)
+            speeds, carried = outlet.production(state.c, flow_of(state), state.time)
+            leaving, taken = speeds.sum(), speeds @ carried
         return [self._entering(state), leaving, taken]
 
     def fields(self, state: State) -> dict[str, NDArray]:
@@ -135,7 +174,10 @@ class CoupledSolver(Readings, StepSolver):
             if tail_weight(self.model, flow[:, :6]) > _WHOLE_TAILS
             else flow_of(self.with_flow(state))
         )
-        return self._fields(flow, whole[:, PRESSURE])
+        pressure = whole[:, PRESSURE]
+        if self._gravity:
+            pressure = pressure + self._gravity.head(state.c[:, 0])
+        return self._fields(flow, pressure)
 
 
 def _by_split(options: Options) -> Options:

@@ -3,12 +3,14 @@
 mu cannot even out there, so the tails keep a small force. It stirs them for ever, at 1e-5 to 1e-4
 of tension / viscosity, and slowly wears drops away. So as the fluids of a closed domain settle,
 the tails fade from the force and from the transport alike: the energy still falls, and the flow
-dies out. Under a through-flow, however slow, they must move with their interface, and stay in.
+dies out. Under a through-flow or gravity, however weak, they must move with their interface, and
+stay in.
 """
 
 import math
 
 from mpi4py import MPI
+import numpy as np
 from numpy.typing import NDArray
 
 from voxel_dg.physics.model import CahnHilliard
@@ -21,7 +23,7 @@ def tail_weight(model: CahnHilliard, outward: NDArray) -> float:
     coupling = model.coupling
     if model.flow is not None or not (coupling and coupling.capillarity):
         return 1.0
-    if model.degree or model.beta <= 1:
+    if model.degree or model.beta <= 1 or np.any(coupling.weights):
         return 1.0
     # A closed domain's unit of speed is the tension over the injected viscosity.
     speed = model.comm.allreduce(abs(outward).max(initial=0), MPI.MAX)

@@ -78,6 +78,11 @@ def _at_cells(model: CahnHilliard, array: Slabs) -> NDArray:
             f"such as `field == {high:g}`, or scale the values to [-1, 1]"
         )
     if (low, high) != (0, 1) or any(array.gather(((used != 0) & (used != 1)).any())):
+        if model.fluids and 0 <= low < 0.5 and high <= 1:
+            raise InputError(
+                f"the initial field runs from {low:g} to {high:g} like a saturation, but the "
+                "fluids are c = -1 and +1: give 2 × saturation - 1"
+            )
         return values
     if model.comm.rank == 0:
         log.warning("the initial field holds only 0 and 1, so 0 is taken as the fluid c = -1")
@@ -85,23 +90,25 @@ def _at_cells(model: CahnHilliard, array: Slabs) -> NDArray:
 
 
 def _form_front(model: CahnHilliard, c: NDArray, uniform: bool) -> None:
-    """With a tension, start the injected fluid halfway through the inlet's buffer.
+    """With a tension, start the injected fluid at the image, so that no buffer counts as injected.
 
     An interface that had to form at the inlet would suck its mass from the cells ahead, with many
     times the capillary pressure. A pressure-driven flow soon supplies that mass, but a slow rate
-    does not. So there a uniform state gets its front even if that must lie in the image. A thin
-    interface takes nothing from the cells ahead, and starts at the end of the buffer.
+    does not. So there a uniform state gets its front even if that must lie in the image. A given
+    field stays as it is, so its diffuse front lies just before the image.
     """
     axis, buffer, coupling = model.domain.axis, model.domain.buffer, model.coupling
     if axis is None or not (coupling and coupling.capillarity and isinstance(model.inject, float)):
         return
-    width, depth = math.sqrt(2 * model.kappa), buffer * model.h / 2
     cells = model.grid.index(axis) < buffer
     if model.scales.thin:
         c[cells] = model.inject
         return
-    if uniform and coupling.rate and depth < _FRONT_DEPTH * width:
-        depth, cells[:] = _FRONT_DEPTH * width, True
+    width, depth = math.sqrt(2 * model.kappa), buffer * model.h
+    if not uniform:
+        depth = max(depth - _FRONT_DEPTH * width, depth / 2)
+    elif coupling.rate or buffer:
+        depth, cells[:] = max(depth, _FRONT_DEPTH * width * bool(coupling.rate)), True
     share = project(model, "the front", lambda x: (1 - np.tanh((x[axis] - depth) / width)) / 2, 0)
     c[cells] += (model.inject - c[cells, :1]) * share[cells]
 

@@ -46,6 +46,13 @@ class FreeEnergy:
 DOUBLE_WELL = FreeEnergy(density=(0.25, 0.0, -0.5, 0.0, 0.25), concavity=1.0)
 # The least |c| of a bulk phase, at mu = 1/3. It stops being a phase at 0.577, where mu = 0.385.
 _DEEPEST = 0.742227
+#: That of a drop of radius 5 at the default kappa, which is as small as the interface is wide.
+HIGHEST_TILT = 0.272
+
+
+def tilted_well(tilt: float) -> FreeEnergy:
+    """(c² - 1)² / 4 + tilt (c³ - c) / 2, in which the pure phases have mu = tilt."""
+    return FreeEnergy((0.25, -tilt / 2, -0.5, tilt / 2, 0.25), concavity=1 + 0.75 * tilt**2)
 
 
 def highest_potential(beta: float) -> float:

@@ -19,25 +19,15 @@ from voxel_dg.physics.data import Data, Separable, depends_on_time
 from voxel_dg.physics.domain import Domain
 from voxel_dg.physics.energy import DOUBLE_WELL, Pointwise, Potential, highest_potential
 from voxel_dg.physics.fluids import Fluids
-from voxel_dg.physics.scales import OR_DIFFUSE, Scales
+from voxel_dg.physics.scales import Scales
 from voxel_dg.physics.velocity import FaceVelocities, Flow, StokesFlow
 
 if TYPE_CHECKING:
     from meshing.mesh import VoxelMesh
 
 _BETA = {"constant": 0.0, "degenerate": 1.0}
-# From this mu on, a fluid creeps along the steps of walls: their well's depth over dc / dphi.
-_THIN_POTENTIAL = 0.25 / 0.2
 #: Arguments that are in the settings only when they are given.
 OWN = ("free_energy", "terms")
-
-
-def coupled_beta(image: Image) -> float:
-    """A beta that leaves no mobility in the bulk around a drop of radius 8, so that it lasts.
-
-    A sphere shifts the bulk twice as far as a circle does.
-    """
-    return 1.2 if image.planar else 1.5
 
 
 class CahnHilliard:
@@ -52,8 +42,9 @@ class CahnHilliard:
         image: An `Image`, or a boolean array `[z, y, x]` that is true in the pores.
         fluids: Their tension and viscosities, which make the flow feel them. The image must
             have a voxel size, and the flow be a `StokesFlow` or None.
-        interface: With fluids: "diffuse", the default, or "thin", which is three voxels wide
-            between pure fluids and sets its own degree, kappa and mobility. Gravity implies it.
+        interface: With fluids: "diffuse", which is six voxels wide, or "thin", which is three
+            voxels wide between pure fluids and sets its own degree, kappa and mobility. By default
+            it is thin in narrow pores, and diffuse in open space or with settings of its own.
         degree: Of the polynomials in each voxel; 0 gives finite volumes. By default 1, and 0
             with fluids. "adaptive" is 1 near interfaces and 0 in the bulk; the attribute `degree`
             is then 1, and `adaptive` is true.
@@ -75,6 +66,8 @@ class CahnHilliard:
         inject: The value of c where fluid enters.
         contact_angle: Through c = +1: one, one per solid label, or one per voxel. In degrees, or
             with a unit, as in "0.8 rad" or a Pint quantity.
+        receding_angle: Where c = +1 recedes, if that is less than `contact_angle`: one, or one per
+            solid label. Between the two, contact lines stay. It needs a thin interface.
         staircase: Correct the wall energy for the excess area of voxel walls.
         bounded: Keep cell means within [-1, 1].
         source: Added to dc/dt.
@@ -109,6 +102,7 @@ class CahnHilliard:
         flow: Flow | None = None,
         inject: Data = 1.0,
         contact_angle: Quantity | Mapping[int, Quantity] | ArrayLike = 90.0,
+        receding_angle: Quantity | Mapping[int, Quantity] | None = None,
         staircase: bool = True,
         bounded: bool = False,
         source: Data | None = None,
@@ -117,52 +111,51 @@ class CahnHilliard:
         comm: MPI.Comm | None = None,
     ) -> None:
         self._arguments = {name: value for name, value in locals().items() if name != "self"}
-        self.image, self.comm = as_image(image), comm or MPI.COMM_WORLD
-        self._arguments["image"], self.terms = self.image, terms
-        self.fluids, self.flow = fluids, _checked_flow(flow)
+        self.image = self._arguments["image"] = as_image(image)
+        self.comm, self.fluids, self.terms = comm or MPI.COMM_WORLD, fluids, terms
+        self.flow = _checked_flow(flow)
         self.inject = _checked_scalar("inject", inject)
-        self.scales = scales = Scales(
-            self.image, fluids, flow, h, kappa, peclet, inject=self.inject, interface=interface
-        )
-        self.h, self.kappa, self.peclet = scales.h, scales.kappa, scales.peclet
-        self.coupling, self.interface = scales.coupling, "thin" if scales.thin else "diffuse"
-        self.adaptive = isinstance(degree, str) and bool(choice("degree", degree, ("adaptive",)))
-        if self.adaptive and (fluids or terms):
-            raise InputError(
-                f"the degree cannot be adaptive with {'fluids' if fluids else 'terms'}: use 0 or 1"
-            )
-        usual = degree is None or self.adaptive
-        self.degree = (0 if fluids else 1) if usual else integer("degree", degree)
-        if mobility is None and scales.thin:
-            mobility = "degenerate"
-        elif mobility is None:
-            mobility = coupled_beta(self.image) if fluids else "constant"
-        self.beta = 0.0 if callable(mobility) else _checked_beta(mobility)
-        self.free_energy: Potential = DOUBLE_WELL
-        #: M is `mobility_scale` times the positive part of this law, which None makes constant.
-        self.mobility_law: Pointwise | None = (1.0, 0.0, -self.beta) if self.beta else None
-        self.mobility_scale = 1.0
         self.source = None if source is None else _checked_scalar("source", source)
         self.c_gradient, self.mu_flux = c_gradient, mu_flux
         self.contact_angle = wetting.checked_angle(contact_angle, self.image)
         self.staircase, self.bounded = bool(staircase), bool(bounded)
         if self.bounded and isinstance(self.inject, float) and abs(self.inject) > 1:
             raise InputError(f"with bounds, inject must lie between -1 and 1, not {inject}")
+
+        self.scales = scales = Scales(**self._arguments | {"inject": self.inject})
+        self.h, self.kappa, self.peclet = scales.h, scales.kappa, scales.peclet
+        self.coupling, self.interface = scales.coupling, scales.interface.name
+        self._take_receding(receding_angle)
+        self._take_degree(scales.interface.degree if degree is None else degree)
+        self._take_mobility(scales.interface.mobility(self.image) if mobility is None else mobility)
+        self.free_energy: Potential = DOUBLE_WELL
         if self._own():
             self._take_own(free_energy, mobility)
-        if scales.thin:
-            self._check_thin()
         self.domain = Domain(self.image, scales.flow)
 
-    def _check_thin(self) -> None:
-        given = {
-            "model.degree other than 0": self.degree != 0,
-            'model.mobility other than "degenerate"': self.beta != 1,
-            "an inject that changes in time": depends_on_time(self.inject),
-            **{n: getattr(self, n) is not None for n in ("source", "c_gradient", "mu_flux")},
-        }
-        if unfit := [name for name, found in given.items() if found]:
-            raise InputError(f"a thin interface cannot have {unfit[0]}: remove it, {OR_DIFFUSE}")
+    def _take_receding(self, angle: Any) -> None:
+        self.receding_angle = None
+        if angle is None:
+            return
+        if not self.scales.thin:
+            raise InputError(
+                "a receding angle needs fluids with a thin interface: "
+                'set model.interface = "thin", or remove it'
+            )
+        self.receding_angle = wetting.checked_receding(angle, self.contact_angle, self.image)
+
+    def _take_degree(self, degree: int | str) -> None:
+        self.adaptive = isinstance(degree, str) and bool(choice("degree", degree, ("adaptive",)))
+        if self.adaptive and (self.fluids or self.terms):
+            unfit = "fluids" if self.fluids else "terms"
+            raise InputError(f"the degree cannot be adaptive with {unfit}: use 0 or 1")
+        self.degree = 1 if self.adaptive else integer("degree", degree)
+
+    def _take_mobility(self, mobility: str | float | Callable) -> None:
+        self.beta = 0.0 if callable(mobility) else _checked_beta(mobility)
+        #: M is `mobility_scale` times the positive part of this law, which None makes constant.
+        self.mobility_law: Pointwise | None = (1.0, 0.0, -self.beta) if self.beta else None
+        self.mobility_scale = 1.0
 
     def _own(self) -> list[str]:
         """The arguments that hold a user's own UFL."""
@@ -232,7 +225,7 @@ class CahnHilliard:
         """
         if not (self.coupling and self.coupling.capillarity):
             return math.inf
-        mu = _THIN_POTENTIAL if self.scales.thin else highest_potential(self.beta)
+        mu = self.scales.interface.highest_potential or highest_potential(self.beta)
         return 2 * self.coupling.capillarity * self.coupling.pascals * mu
 
     def warnings(self) -> list[str]:
@@ -244,11 +237,12 @@ class CahnHilliard:
             drop = float(min(drop + heads, key=abs))
         if drop is None or abs(drop) <= self.highest_pressure:
             return []
+        outcome = "the fluids will mix where" if self.scales.thin else "the run will stop if"
         return [
             f"the pressure drop of {format_si(drop, 'pressure', 3)} exceeds the "
             f"{format_si(self.highest_pressure, 'pressure', 3)} that an interface holds in these "
-            "voxels, so the fluids will mix where a meniscus bears it; lower it, or refine "
-            'the image with image.refine and image.refine_method = "smooth"'
+            f"voxels, so {outcome} a meniscus bears it; lower it, or refine "
+            "the image with image.refine"
         ]
 
     def walls(self) -> list[tuple[NDArray, NDArray]]:
@@ -260,6 +254,8 @@ class CahnHilliard:
         """The keyword arguments, fit for JSON. Functions and arrays stand as "custom"."""
         names = [n for n in self._arguments if n not in ("image", "comm", "fluids", "mobility")]
         values = {name: getattr(self, name) for name in names if name not in OWN}
+        if self.receding_angle is None:
+            del values["receding_angle"]
         if self.fluids:
             values["fluids"] = self.fluids.settings()
         else:

@@ -7,19 +7,20 @@ import math
 from typing import Any
 
 from meshing.image import Image
-from voxel_dg.base.checks import choice, number, positive
+from voxel_dg.base.checks import number, positive
 from voxel_dg.base.errors import InputError
 from voxel_dg.base.quantities import Quantity, format_si, has_unit, to_si
 from voxel_dg.physics.data import Data
 from voxel_dg.physics.fluids import Coupling, Fluids, couple, peclet_number
+from voxel_dg.physics.interfaces import THIN, check_thin, choose
 from voxel_dg.physics.velocity import Flow, StokesFlow
-
-INTERFACES = ("thin", "diffuse")
-OR_DIFFUSE = 'or set model.interface = "diffuse"'
 
 
 class Scales:
-    """`h`, `kappa`, `peclet`, `thin` and `coupling`, from the arguments of `CahnHilliard`."""
+    """`h`, `kappa`, `peclet`, the `interface` with the `reason` for it, and the `coupling`.
+
+    The arguments are those of `CahnHilliard`. Choosing the interface is collective.
+    """
 
     def __init__(
         self,
@@ -27,23 +28,27 @@ class Scales:
         fluids: Fluids | None,
         flow: Flow | None,
         h: float,
-        kappa: float | None,
-        peclet: float | None,
+        kappa: float | None = None,
+        peclet: float | None = None,
         *,
         inject: Data = 1.0,
         interface: str | None = None,
+        **others: Any,
     ) -> None:
         self.image, self.fluids, self.h = image, fluids, positive("h", h)
         self.flow = flow if isinstance(flow, StokesFlow) else None
         if fluids is not None:
             _check_fluids(fluids, flow, peclet)
+            _check_gravity(fluids, image)
         if self.flow:
             self.flow.check_drive(with_fluids=fluids is not None)
-        self.thin = _is_thin(interface, fluids, image)
-        usual = (2 if fluids and not self.thin else 1) * self.h**2
-        self.kappa = usual if kappa is None else positive("kappa", kappa)
-        if self.thin and not math.isclose(self.kappa, usual):
-            raise InputError(f"a thin interface has kappa = h²: remove model.kappa, {OR_DIFFUSE}")
+        kappa = None if kappa is None else positive("kappa", kappa)
+        given = others | {"kappa": kappa, "peclet": peclet, "inject": inject}
+        self.interface, self.reason = choose(interface, image, fluids, self.flow, given)
+        self.thin = self.interface is THIN
+        if self.thin:
+            check_thin(given, self.h)
+        self.kappa = kappa or self.interface.kappa * self.h**2
         self.coupling: Coupling | None = None
         if fluids:
             size = image.voxel_size
@@ -51,7 +56,8 @@ class Scales:
         if peclet is not None:
             self.peclet = positive("peclet", peclet)
         elif fluids and self.coupling and fluids.tension:
-            self.peclet = peclet_number(fluids, self.coupling, self.h)
+            slip = 1 if fluids.diffusion_length else self.interface.slip
+            self.peclet = peclet_number(fluids, self.coupling, self.h) / slip**2
         else:
             self.peclet = 1.0 if flow is None else 1 / math.sqrt(self.kappa)
 
@@ -103,22 +109,14 @@ class Scales:
         }
 
 
-def _is_thin(interface: str | None, fluids: Fluids | None, image: Image) -> bool:
-    heavy = fluids is not None and fluids.gravity is not None
-    thin = heavy if interface is None else choice("interface", interface, INTERFACES) == "thin"
-    if heavy and not thin:
-        raise InputError('gravity needs model.interface = "thin": set it, or remove fluids.gravity')
-    if thin and not (fluids and fluids.tension):
-        raise InputError(
-            "a thin interface, and so gravity, needs fluids with a tension: give them under "
-            f"[fluids] (fluids= in Python), {OR_DIFFUSE}"
-        )
-    if fluids and (flat := image.flat_axis) is not None and fluids.acceleration[flat]:
+def _check_gravity(fluids: Fluids, image: Image) -> None:
+    if fluids.gravity is not None and not fluids.tension:
+        raise InputError("gravity needs fluids with a tension: give one above 0")
+    if (flat := image.flat_axis) is not None and fluids.acceleration[flat]:
         raise InputError(
             f"a single layer of voxels has no height along {'xyz'[flat]}: "
             f'give gravity = "-{"y" if flat == 2 else "z"}"'
         )
-    return thin
 
 
 def _check_fluids(fluids: Any, flow: Any, peclet: float | None) -> None:

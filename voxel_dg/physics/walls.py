@@ -33,10 +33,12 @@ def wall_areas(grid: VoxelGrid, pores: Lookup, minerals: Lookup, weights: NDArra
     """`[k, cell]`: the sum over a cell's wall faces of their area times `weights[mineral, k]`.
 
     One more row holds the depth of the well. The outer faces of the grid's box are mirrors.
+    The weights may also differ between the faces of a cell, as `[face, mineral, k]`.
     """
-    out = np.zeros((weights.shape[1] + 1, grid.size), np.float32)
+    weights = np.broadcast_to(weights, (6, *weights.shape[-2:])).astype(np.float32, order="C")
+    out = np.zeros((weights.shape[2] + 1, grid.size), np.float32)
     low, high = grid.partition.bounds(grid.comm.rank)
-    plane, weights = grid.shape[1] * grid.shape[2], weights.astype(np.float32)
+    plane = grid.shape[1] * grid.shape[2]
     thickness = max(_SLAB_VOXELS // (plane * grid.comm.size), 2 * _MARGIN)
     slabs = max(grid.comm.allgather(-((low[0] - high[0]) // thickness)))
     layers = np.minimum(low[0] + thickness * np.arange(slabs + 1), high[0])
@@ -51,6 +53,16 @@ def wall_areas(grid: VoxelGrid, pores: Lookup, minerals: Lookup, weights: NDArra
         box = (pore.ravel(), _blurred(pore), np.ascontiguousarray(minerals(index)).ravel())
         _add_faces(*box, pore.strides, places, weights, first, out)
     return out
+
+
+def face_areas(grid: VoxelGrid, pores: Lookup) -> tuple[NDArray, NDArray]:
+    """The wall area `[face, cell]`, in the order of `NORMALS`, and each cell's depth of well."""
+
+    def one_mineral(index: tuple[NDArray, ...]) -> NDArray:
+        return np.zeros([len(i) for i in index], np.uint8)
+
+    rows = wall_areas(grid, pores, one_mineral, np.eye(6)[:, None])
+    return rows[:6], rows[6]
 
 
 def _mirrored(start: int, stop: int, length: int) -> NDArray:
@@ -111,11 +123,11 @@ def _add_faces(
 ) -> None:
     for i, cell in enumerate(places):
         excess = np.float32(0)
-        for face in range(6):
-            solid = cell + strides[face // 2] * (face % 2 * 2 - 1)
+        for face in (4, 5, 2, 3, 0, 1):
+            solid = cell + strides[2 - face // 2] * (face % 2 * 2 - 1)
             if not pore[solid]:
                 area = _area(pore, blurred, strides, cell, solid)
                 excess += 1 - area
                 for k in range(len(out) - 1):
-                    out[k, first + i] += area * weights[minerals[solid], k]
+                    out[k, first + i] += area * weights[face, minerals[solid], k]
         out[-1, first + i] = max(1 - _SHALLOWING * excess, _SHALLOWEST)

@@ -12,13 +12,12 @@ from meshing.image import Image
 from meshing.slabs import Slabs, Voxels, as_slabs
 from voxel_dg.base.errors import InputError
 from voxel_dg.base.quantities import Degrees, Quantity, has_unit, to_degrees
-from voxel_dg.physics.domain import Domain, in_solid
+from voxel_dg.physics.diffuse_walls import SmoothedPores
+from voxel_dg.physics.domain import Domain, in_solid, solid_of
 
 type ContactAngle = float | Mapping[int, float] | Voxels
 
-_SMOOTHING, _REACH = 1.5, 6  # the Gaussian that wall normals are taken from, in voxels
 _DIGITS = 8  # of a converted angle, so that pi gives no more than 180 degrees
-_FACET = 5  # a plane of wall faces this wide is a flat wall, not a stair
 
 
 class _DegreesArray(np.ndarray):
@@ -56,6 +55,28 @@ def checked_angle(
     if array.ndim == 0:
         return _degrees(array.item())
     return _by_voxel(array, image, in_degrees=isinstance(given, _DegreesArray))
+
+
+def checked_receding(angle: Any, advancing: ContactAngle, image: Image) -> ContactAngle:
+    """One angle or one for each solid label, nowhere above the advancing one. It is collective."""
+    receding = checked_angle(angle, image)
+    if not isinstance(receding, float | dict):
+        raise InputError("the receding angle must be one angle, or one for each solid label")
+    solid = solid_of(image)
+    labels = image.parts.labels.local[solid]
+
+    def on_solid(angles: ContactAngle) -> float | NDArray:
+        if isinstance(angles, Mapping):
+            found, which = np.unique(labels, return_inverse=True)
+            return np.array([angles[int(label)] for label in found])[which]
+        return angles if isinstance(angles, float) else in_solid(angles, image)
+
+    if any(image.parts.pore.gather(bool(np.any(on_solid(receding) > on_solid(advancing))))):
+        raise InputError(
+            "the receding angle exceeds the contact angle, at which the fluid c = +1 advances: "
+            "both are through that fluid, so lower the first or raise the second"
+        )
+    return receding
 
 
 def is_neutral(angle: ContactAngle) -> bool:
@@ -116,7 +137,7 @@ def wall_cosines(
     """
     if isinstance(angle, float) and angle == 90:
         return [(np.zeros(0, np.intp), np.zeros(0))] * 6
-    smooth = _SmoothedPores(domain.parts, grid) if staircase else None
+    smooth = SmoothedPores(domain.parts, grid) if staircase else None
     walls = []
     for face in range(6):
         cells = np.flatnonzero((grid.neighbours[:, face] == grid.void) & ~grid.on_side(face))
@@ -126,6 +147,19 @@ def wall_cosines(
         cosine = np.sin(np.radians(90 - _angles_at(domain, angle, solid)))
         walls.append((cells, cosine / smooth.area_factor(pore, solid) if smooth else cosine))
     return walls
+
+
+def wall_terms(
+    domain: Domain, grid: VoxelGrid, angle: ContactAngle, staircase: bool
+) -> tuple[NDArray, NDArray]:
+    """For the obstacle energy: each cell's wall area times cos(theta), and its depth of well."""
+    from voxel_dg.physics.walls import face_areas  # which loads numba
+
+    areas, depth = face_areas(grid, domain.parts.take)
+    wall = np.zeros(grid.size, np.float32)
+    for face, (cells, cosines) in enumerate(wall_cosines(domain, grid, angle, staircase=False)):
+        wall[cells] += cosines * areas[face, cells] if staircase else cosines
+    return wall, depth if staircase else np.ones_like(depth)
 
 
 def _angles_at(domain: Domain, angle: ContactAngle, solid: NDArray) -> NDArray:
@@ -140,46 +174,3 @@ def _angles_at(domain: Domain, angle: ContactAngle, solid: NDArray) -> NDArray:
         return np.array([angle.get(int(label), 90.0) for label in labels])[which]
     angles = as_slabs(angle).at(voxels).astype(float)
     return np.where(domain.image.parts.pore.at(voxels), 90.0, angles)
-
-
-class _SmoothedPores:
-    """A blurred copy of the mask around one rank's cells. The box's faces are mirrors."""
-
-    def __init__(self, mask: Slabs, grid: VoxelGrid) -> None:
-        from scipy.ndimage import gaussian_filter
-
-        low, high = grid.partition.bounds(grid.comm.rank)
-        margin = _REACH + _FACET + 2
-        self._low = np.maximum(low - margin, 0)
-        box = mask.box(tuple(map(slice, self._low, high + margin)))
-        self._stepped, box = _near_stairs(box), box.astype(np.float32)
-        self._values = gaussian_filter(box, _SMOOTHING, mode="reflect", radius=_REACH, output=box)
-
-    def _at(self, voxels: NDArray) -> NDArray:
-        index = np.clip(voxels[:, ::-1] - self._low, 0, np.array(self._values.shape) - 1)
-        return self._values[tuple(index.T)].astype(float)
-
-    def area_factor(self, pore: NDArray, solid: NDArray) -> NDArray:
-        """|n|₁ on the faces between these voxels.
-
-        It is one where the blur leaves no direction, and in the corners of flat walls.
-        """
-        steps = np.eye(3, dtype=int)
-        normal = np.array(
-            [sum(self._at(v + e) - self._at(v - e) for v in (pore, solid)) for e in steps]
-        )
-        length = np.linalg.norm(normal, axis=0)
-        sloping = (length > 1e-4) & self._stepped[tuple((pore[:, ::-1] - self._low).T)]
-        return np.where(sloping, abs(normal).sum(axis=0) / np.maximum(length, 1e-4), 1.0)
-
-
-def _near_stairs(pore: NDArray[np.bool_]) -> NDArray[np.bool_]:
-    """The voxels that the blur joins to a wall face which lies on no flat facet."""
-    from scipy.ndimage import grey_opening, maximum_filter
-
-    stairs = np.zeros(pore.shape, bool)
-    for axis in range(3):
-        layers, marks = np.moveaxis(pore, axis, 0), np.moveaxis(stairs, axis, 0)
-        for faces in (layers[1:] > layers[:-1], layers[1:] < layers[:-1]):
-            marks[1:] |= faces > grey_opening(faces, (1, _FACET, _FACET))
-    return maximum_filter(stairs, 2 * _REACH + 1)

@@ -21,6 +21,7 @@ from voxel_dg.discretisation.mobility import DegenerateMobility
 from voxel_dg.discretisation.operators import FaceFlow
 from voxel_dg.discretisation.pointwise import BulkEnergy, WallEnergy
 from voxel_dg.linalg.simd import aligned
+from voxel_dg.physics.energy import Potential
 from voxel_dg.physics.model import CahnHilliard
 
 if TYPE_CHECKING:
@@ -60,7 +61,8 @@ class StepSystem:
         self.upwind: Upwind | None = None
         self.open_faces = OpenFaces(grid, self.degree, None)
         self.inflow_faces = np.zeros(grid.size, np.float32)
-        self.bulk = bulk or BulkEnergy(self.degree, model.free_energy)
+        self.bulk = self._model_bulk = bulk or BulkEnergy(self.degree, model.free_energy)
+        self._concavity = model.free_energy.concavity
         self.walls = WallEnergy(self.degree, walls or model.walls())
         # These hold what the last residual or product made of them, with their ghosts.
         self.c, self.mu = aligned((grid.void + 1, m)), aligned((grid.void + 1, m))
@@ -78,11 +80,15 @@ class StepSystem:
 
     def set_potential(self, lagged: NDArray | None, load_mu: NDArray | None) -> None:
         """Take the concave and the wall terms at a lagged state, or with None implicitly."""
-        concavity = self._model.free_energy.concavity
-        self._lagged, self._concave = lagged, concavity if lagged is None else 0.0
-        parts = [] if lagged is None else [concavity * lagged]
+        self._lagged, self._concave = lagged, self._concavity if lagged is None else 0.0
+        parts = [] if lagged is None else [self._concavity * lagged]
         parts += [] if load_mu is None else [load_mu]
         self._offset = self._rows(sum(parts[1:], parts[0])) if parts else None
+
+    def set_free_energy(self, energy: Potential) -> None:
+        """Change it, in a scheme that takes it implicitly. `energies` keeps the model's."""
+        self.bulk = BulkEnergy(self.degree, energy)
+        self._concave = self._concavity = energy.concavity
 
     def set_transport(self, tau: float, target: NDArray, mobile: NDArray) -> None:
         """Set the step size, the right-hand side and the state that the mobility is taken at."""
@@ -183,7 +189,7 @@ class StepSystem:
         ghosted = self._ghosted(c, self.c)
         kernels.potential(self._n, self._closed, self.kappa / 2, None, ghosted, product)
         return [
-            self.bulk.energy(ghosted[: len(c)]),
+            self._model_bulk.energy(ghosted[: len(c)]),
             float(np.vdot(c, product)),
             self.walls.energy(c),
         ]

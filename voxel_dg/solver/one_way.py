@@ -14,13 +14,13 @@ from voxel_dg.physics.model import CahnHilliard
 from voxel_dg.schemes import Stage, State
 from voxel_dg.solver.fieldsplit_schur import SchurPreconditioner
 from voxel_dg.solver.flow import Velocity, cell_velocities
+from voxel_dg.solver.implicit import ImplicitSolver
 from voxel_dg.solver.loads import Loads
 from voxel_dg.solver.newton import Newton
-from voxel_dg.solver.step import StepSolver
 from voxel_dg.solver.tactics import OneWayTactics
 
 
-class OneWaySolver(StepSolver):
+class OneWaySolver(ImplicitSolver):
     """Solves for c alone."""
 
     _Preconditioner: type[SchurPreconditioner] = SchurPreconditioner
