@@ -9,6 +9,7 @@ from .images import read_image as read_image
 from .laboratory.permeability import relative_permeability as relative_permeability
 from .laboratory.pressure import capillary_pressure as capillary_pressure
 from .laboratory.scal.run import scal as scal
+from .laboratory.single_phase import permeability as permeability
 from .laboratory.steady_state import steady_state as steady_state
 from .physics.data import Separable as Separable
 from .physics.fluids import Fluids as Fluids
@@ -19,7 +20,6 @@ from .report import write_report as write_report
 from .results.result import Result as Result
 from .results.result import load_result as load_result
 from .simulation import Simulation as Simulation
-from .stokes.darcy import permeability as permeability
 from .views import view as view
 
 __version__: str

@@ -147,6 +147,7 @@ def _snapshot(parser: argparse.ArgumentParser) -> None:
 def _permeability(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--axis", type=str.lower, choices=("x", "y", "z"), help="default: x")
     parser.add_argument("--sides", type=str.lower, choices=("wall", "slip"), help="default: wall")
+    _set(parser, "microporous.1.porosity=0.33")
 
 
 def _analysis(parser: argparse.ArgumentParser) -> None:
@@ -203,12 +204,12 @@ def _view(parser: argparse.ArgumentParser) -> None:
 
 # The module of each command's function, its summary, and its options. The commands of these modules
 # run on all ranks, and the others on rank 0.
-_ON_ALL_RANKS = ("images", "solving", "laboratory", "scal")
+_ON_ALL_RANKS = ("images", "solving", "permeability", "laboratory", "scal")
 _COMMANDS: dict[str, tuple[Any, ...]] = {
     "demo": ("solving", "run a small displacement through a grain pack", _demo, _set, _json),
     "info": ("images", "say what was read, and what a run would cost", _source, _set, _json),
     "init": ("images", "print a commented case file for an image", _source, _set),
-    "permeability": ("solving", "solve for single-phase flow", _source, _permeability, _json),
+    "permeability": ("permeability", "solve for single-phase flow", _source, _permeability, _json),
     "scal": (
         *("scal", "special core analysis: capillary pressure, relative permeability, residual oil"),
         *(_source, _output, _analysis, _json),
