@@ -61,7 +61,7 @@ def test_injecting_the_other_fluid_is_the_same_flood_with_the_names_swapped():
 def test_a_run_stored_with_the_capillary_number_of_the_other_fluid_keeps_its_speed(tmp_path):
     rate = flood(-1, tmp_path).run(steps=1).history["flow_rate_m3_s"][-1]
     settings = json.loads((tmp_path / "settings.json").read_text())
-    del settings["capillary_number_of"]
+    del settings["kind"]  # as in format version 2
     settings["model"]["flow"]["capillary_number"] = 20e-3
     (tmp_path / "settings.json").write_text(json.dumps(settings))
     for steps in (2, 3):

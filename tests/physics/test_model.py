@@ -18,7 +18,7 @@ def test_a_copy_keeps_what_was_given_and_works_out_the_defaults_anew():
 
 
 def test_the_settings_hold_every_argument():
-    settings = vd.CahnHilliard(IMAGE, fluids=vd.Fluids(0.03, 1e-3)).settings()
+    settings = vd.CahnHilliard(IMAGE, fluids=vd.Fluids(0.03, 1e-3), receding_angle=60).settings()
     own = vd.CahnHilliard(IMAGE, free_energy=lambda c: c**4, terms=lambda u: u.w * u.dx).settings()
     arguments = set(inspect.signature(vd.CahnHilliard).parameters)
     assert {"image", "comm", *settings, *own} == arguments

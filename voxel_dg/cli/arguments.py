@@ -26,6 +26,8 @@ class _Parser(argparse.ArgumentParser):
         # As from Python 3.14 on, a word such as -1,0 or -2kPa is a value and no option.
         self._negative_number_matcher = re.compile(r"-\.?\d")
         self.add_argument("--debug", action="store_true", help="show a traceback with an error")
+        note = "print a line for every step or level"
+        self.add_argument("-v", "--verbose", action="store_true", help=note)
 
     def error(self, message: str) -> NoReturn:
         raise InputError(f"{message}; see {self.prog} --help")
