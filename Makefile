@@ -1,6 +1,7 @@
 # make demo       create the environment and run a small flood and a core analysis
 # make check      lint, and run the quick tests
-# make test       run all tests; ARGS go to pytest, as in: make test ARGS="-k case"
+# make test       run the tests; ARGS go to pytest, as in: make test ARGS="-k case"
+# make validate   run the long ones: demos, real scans, high degrees and the manual's examples
 # make lint       check style, the order of imports, and types
 # make docs       build the manual into site/
 # make benchmark  regenerate the performance figures; ARGS go to the benchmarks
@@ -15,7 +16,7 @@ PYTEST := $(BIN)/python -m pytest -n 2 --dist worksteal
 # The tests start many processes, and each would compile the sources again.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: demo install check test lint docs benchmark
+.PHONY: demo install check test validate lint docs benchmark
 
 demo: $(INSTALLED)
 	@$(BIN)/voxel-dg demo -o out-demo
@@ -23,10 +24,13 @@ demo: $(INSTALLED)
 install: $(INSTALLED)
 
 check: lint
-	$(PYTEST) -q -m "not slow" $(ARGS)
+	$(PYTEST) -q -m "not slow and not validation" $(ARGS)
 
 test: $(INSTALLED)
-	$(PYTEST) $(ARGS)
+	$(PYTEST) -m "not validation" $(ARGS)
+
+validate: $(INSTALLED)
+	$(PYTEST) -m validation $(ARGS)
 
 lint: $(INSTALLED)
 	$(BIN)/ruff check .

@@ -18,7 +18,6 @@ from pathlib import Path
 PAGE = Path(__file__).resolve().parents[1] / "docs" / "validation.md"
 FILE = "headline.json"
 TABLE = re.compile(r"<!-- headlines -->\n\n\|.*\n\| ---.*\n((?:\|.*\n)*)")
-CARRIED = " †"  # marks a row that was copied from an earlier measurement
 
 
 def record(options: argparse.Namespace, case: str, reference: str, error: str) -> None:
@@ -50,9 +49,7 @@ def updated(page: str, rows: Iterable[Mapping[str, str]]) -> str:
     table = TABLE.search(page)
     if not table:
         sys.exit("error: the page has no table after <!-- headlines -->")
-    lines = {
-        line.split("|")[1].strip().removesuffix(CARRIED): line for line in table[1].splitlines()
-    }
+    lines = {line.split("|")[1].strip(): line for line in table[1].splitlines()}
     for row in rows:
         cells = row["case"], row["reference"], row["error"], f"`{row['command']}`"
         lines[row["case"]] = "| " + " | ".join(cell.replace("|", r"\|") for cell in cells) + " |"

@@ -21,6 +21,8 @@ gc.set_threshold(50_000, 20, 100)
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=25)
 settings.load_profile("seeded")
 
+STUDIES = ("demos", "benchmarks")  # folders of tests
+
 
 def pytest_configure(config):
     config.addinivalue_line("markers", "slow: takes over a second; `make check` leaves it out")
@@ -29,11 +31,19 @@ def pytest_configure(config):
 
 @pytest.hookimpl(tryfirst=True)
 def pytest_collection_modifyitems(items):
-    """Demos, tests on real scans and tests that start Python are slow without saying so."""
+    """Some kinds of test are slow, or are validation, without saying so."""
     for item in items:
         called = inspect.unwrap(item.function).__code__.co_names
-        if item.path.parent.name == "demos" or {"python", "shared"} & set(called):
+        if "python" in called:
             item.add_marker("slow")
+        if item.path.parent.name in STUDIES or "shared" in called or _degree(item) >= 2:
+            item.add_marker("validation")
+
+
+def _degree(item):
+    """Each degree compiles kernels of its own, and the high ones take longest."""
+    degree = getattr(item, "callspec", None) and item.callspec.params.get("degree")
+    return degree if isinstance(degree, int) else 0
 
 
 @pytest.fixture(autouse=True)

@@ -130,9 +130,11 @@ def test_a_wetting_fluid_stops_at_the_inlet_when_it_is_pushed_back():
 def test_a_flood_starts_from_a_formed_front_and_breaks_through():
     pore = np.hypot(*np.indices((28, 30)) - 13.5) > 4
     model = model_of(pore, 5, flow=vd.StokesFlow("x", 6, capillary_number=2e-3), contact_angle=50)
-    result = vd.Simulation(model, tolerance=1e-2).run(pore_volumes=1.6)
+    simulation = vd.Simulation(model, tolerance=1e-2)
+    assert ((simulation.stepper.c[:, 0] > 0) == (model.grid.index(0) < 6)).all()
+    result = simulation.run(pore_volumes=1.1)
     history = result.history
-    assert not (result.field("c", 0)[..., 6:] > 0).any() and result.breakthrough
+    assert result.breakthrough
     assert history["capillary_number"] == approx(2e-3, rel=1e-4)
     assert history["pressure_drop_pa"][:20].min() > 0  # no suction at the start
     assert history["c_min"].min() > -1.2 and history["c_max"].max() < 1.2

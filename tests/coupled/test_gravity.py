@@ -101,6 +101,5 @@ def test_a_drop_sinks_at_its_stokes_speed(bond):
         size * (first - last) / (2 * voxel_time),
         speed((3 * volume / math.pi) ** (1 / 3)),
     )
-    print(f"Bond {bond}: {found / exact - 1:+.1%}")
     assert model.interface == "diffuse"
     assert found == approx(exact, rel=0.15)

@@ -59,14 +59,14 @@ def among_stand_ins(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
 
 
-@pytest.mark.slow
+@pytest.mark.validation
 @pytest.mark.usefixtures("among_stand_ins")
 def test_the_readme_runs_in_new_processes():
     run_in_bash("".join(blocks(PAGES[0], "sh")))
     python("-c", "".join(blocks(PAGES[0], "python")))
 
 
-@pytest.mark.slow
+@pytest.mark.validation
 @pytest.mark.usefixtures("among_stand_ins")
 @pytest.mark.parametrize(
     "page", [p for p in PAGES[1:] if blocks(p, "sh") or blocks(p, "python")], ids=lambda p: p.name

@@ -15,8 +15,8 @@ PAGE = """before
 
 | Case | Reference | Error | Command |
 | --- | --- | --- | --- |
-| Old † | Exact | 9% | `old.py` |
-| Other † | Exact | 2% | `other.py` |
+| Old | Exact | 9% | `old.py` |
+| Other | Exact | 2% | `other.py` |
 
 | Old | another table |
 """
@@ -31,7 +31,7 @@ def test_a_row_replaces_its_case_or_is_added(tmp_path):
     page.write_text(PAGE)
     python(SCRIPT, tmp_path, "--page", page)
     cells = r"a\|b | 1% | `new.py` |"
-    expected = PAGE.replace("† | Exact | 9% | `old.py` |", f"| {cells}")
+    expected = PAGE.replace("| Exact | 9% | `old.py` |", f"| {cells}")
     assert page.read_text() == expected.replace("`other.py` |", f"`other.py` |\n| New | {cells}")
 
 

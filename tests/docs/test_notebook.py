@@ -17,7 +17,7 @@ def test_it_is_stored_without_outputs(notebook):
     assert not [cell for cell in notebook.cells if cell.get("outputs")]
 
 
-@pytest.mark.slow
+@pytest.mark.validation
 def test_it_goes_from_a_scan_to_curves(notebook, tmp_path, monkeypatch):
     monkeypatch.delenv("MPLBACKEND", raising=False)
     nbclient.execute(notebook, cwd=tmp_path, timeout=600)

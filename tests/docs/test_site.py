@@ -8,7 +8,7 @@ from support import ROOT, python
 import voxel_dg as vd
 
 pytest.importorskip("mkdocstrings")
-pytestmark = pytest.mark.slow
+pytestmark = pytest.mark.validation
 
 
 def test_the_site(tmp_path):

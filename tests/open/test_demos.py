@@ -22,6 +22,7 @@ def demo(tmp_path, monkeypatch):
     return run
 
 
+@pytest.mark.validation
 def test_the_tracer_is_bounded_and_conserved(demo, tmp_path):
     row = demo("tracer --size 6 --step 0.2")
     assert row["area"] == pytest.approx(row["swept"], rel=1e-8) and row["swept"] > 0.8
@@ -29,12 +30,14 @@ def test_the_tracer_is_bounded_and_conserved(demo, tmp_path):
     assert (tmp_path / ("tracer.bp" if has_adios2 else "tracer.pvd")).exists()
 
 
+@pytest.mark.validation
 def test_the_mixture_reaches_the_binodal(demo):
     row = demo("flory_huggins --size 12 --end 1000 --timed 0")
     assert np.arctanh(row["binodal"]) == pytest.approx(1.5 * row["binodal"], abs=1e-4)
     assert abs(row["error"]) < 0.02
 
 
+@pytest.mark.validation
 def test_the_adaptive_flood_follows_degree_one(demo):
     adaptive = demo("adaptive_degree --cases flood --size 10 --steps 20")[-1]
     assert adaptive["distance"] < 0.1 and adaptive["fine"] < 0.6

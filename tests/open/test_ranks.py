@@ -9,6 +9,7 @@ from support import python
 SCRIPT = Path(__file__).with_name("on_ranks.py")
 
 
+@pytest.mark.validation
 def test_the_ranks_agree(tmp_path, monkeypatch):
     monkeypatch.setattr("sys.argv", ["", tmp_path / "1.npz"])
     runpy.run_path(SCRIPT)

@@ -138,7 +138,7 @@ def test_automatic_steps_follow_a_displacement(bounded):
     assert np.ptp(auto["mass"] - auto["net_inflow"]) < 1e-17
 
 
-@pytest.mark.slow
+@pytest.mark.validation
 def test_automatic_steps_follow_a_planar_decomposition_and_the_splitting_lags():
     n, times = 24, [50.0, 100.0, 200.0, 400.0]
     start = gaussian_filter(np.random.default_rng(1).normal(size=(n, n)), 2)

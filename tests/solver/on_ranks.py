@@ -18,14 +18,15 @@ PACK = vd.grain_pack((14, 10, 9), 2.5, 0.5)
 LOOSE = np.random.default_rng(0).random((6, 7, 8)) < 0.4
 ROCK, PAIR = (vd.Image(pore, voxel_size=1e-6) for pore in (PACK.pore, np.ones((1, 2), bool)))
 FLUIDS = vd.Fluids(0.03, {"injected": 1e-3, "resident": 8e-3})
+DIFFUSE = {"fluids": FLUIDS, "interface": "diffuse"}
 RATE, RATE_WITHOUT_BUFFER = (vd.StokesFlow("x", n, capillary_number=0.1) for n in (2, 0))
 MODELS = {
     "disconnected": vd.CahnHilliard(LOOSE, degree=0, mobility="degenerate"),
     "flow": vd.CahnHilliard(PACK, flow=vd.StokesFlow("x", 2), mobility=1.2, contact_angle=60),
     "inertia": vd.CahnHilliard(PACK, degree=0, flow=vd.StokesFlow("y", 2, reynolds=10)),
-    "coupled": vd.CahnHilliard(ROCK, fluids=FLUIDS, flow=RATE, contact_angle=60),
-    "coupled and closed": vd.CahnHilliard(vd.Image(LOOSE, voxel_size=1e-6), fluids=FLUIDS),
-    "coupled on few cells": vd.CahnHilliard(PAIR, fluids=FLUIDS, flow=RATE_WITHOUT_BUFFER),
+    "coupled": vd.CahnHilliard(ROCK, **DIFFUSE, flow=RATE, contact_angle=60),
+    "coupled and closed": vd.CahnHilliard(vd.Image(LOOSE, voxel_size=1e-6), **DIFFUSE),
+    "coupled on few cells": vd.CahnHilliard(PAIR, **DIFFUSE, flow=RATE_WITHOUT_BUFFER),
     "fewer cells than ranks": vd.CahnHilliard(np.ones((1, 2), bool), flow=vd.StokesFlow("x", 0)),
     "one cell": vd.CahnHilliard(np.ones((1, 1), bool), flow=(1, 0, 0), bounded=True),
 }

@@ -14,7 +14,7 @@ FLUIDS = vd.Fluids("30 mN/m", "1 mPa s")
 @pytest.fixture(params=[None, FLUIDS], ids=["one way", "coupled"])
 def run(request, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    model = vd.CahnHilliard(IMAGE, fluids=request.param, degree=0, h=1)
+    model = vd.CahnHilliard(IMAGE, fluids=request.param, interface="diffuse", degree=0, h=1)
 
     def two_steps(**options):
         simulation = vd.Simulation(model, 0.0, 0.5, noise=0.5, rtol=1e-8, petsc_options=options)
@@ -91,6 +91,6 @@ def test_options_under_the_prefix_are_used_and_left_as_they_were(run, capfd):
 
 def test_with_fluids_the_short_names_reach_the_krylov_method(capfd):
     options = {"ksp_type": "gcr", "-ksp_view": True, "pc_type": "python"}
-    model = vd.CahnHilliard(IMAGE, fluids=FLUIDS)
+    model = vd.CahnHilliard(IMAGE, fluids=FLUIDS, interface="diffuse")
     vd.Simulation(model, 0.0, noise=0.5, petsc_options=options).run(steps=1)
     assert "(voxel_dg_step_fieldsplit_c_) 1 MPI process\n  type: gcr" in capfd.readouterr().out

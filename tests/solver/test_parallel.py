@@ -17,7 +17,7 @@ def serial(tmp_path_factory):
     return solve_on(1, tmp_path_factory.mktemp("serial"))
 
 
-@pytest.mark.slow
+@pytest.mark.validation
 @pytest.mark.parametrize("ranks", [2, 3])
 def test_fields_and_integrals_agree(ranks, serial, tmp_path):
     parallel = solve_on(ranks, tmp_path)
