@@ -4,6 +4,7 @@ import runpy
 from pathlib import Path
 
 import numpy as np
+import pytest
 from support import python
 
 SCRIPT = Path(__file__).with_name("on_ranks.py")

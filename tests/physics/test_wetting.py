@@ -74,7 +74,7 @@ def test_the_energy_is_that_of_the_finite_volumes_written_out():
     assert vd.Simulation(model, c).latest["energy"] == approx(total, rel=1e-12)
 
 
-@pytest.mark.slow
+@pytest.mark.validation
 @given(seeds, degrees, angles, angles, st.integers(-4, 6), st.sampled_from([0.0, 1.0]))
 def test_the_energy_never_rises_at_any_step(seed, degree, first, second, exponent, beta):
     image, c = minerals(seed)
@@ -87,7 +87,7 @@ def test_the_energy_never_rises_at_any_step(seed, degree, first, second, exponen
     assert np.ptp(history["mass"]) < 1e-18
 
 
-@pytest.mark.slow
+@pytest.mark.validation
 @settings(max_examples=15)
 @given(seeds, degrees, angles, st.sampled_from([1e-4, "auto"]), st.booleans())
 def test_swapping_the_fluids_mirrors_the_field(seed, degree, angle, step, bounded):
