@@ -20,7 +20,7 @@ import numpy as np
 import voxel_dg as vd
 from benchmarks import common
 from benchmarks.common import Table
-from voxel_dg.results import curve as curves
+from voxel_dg.results import scal_files
 from voxel_dg.storage.checkpoint import Checkpoint
 from voxel_dg.storage.folder import RunFolder
 
@@ -194,8 +194,8 @@ class Trial:
     def _saved(self, folder: Path) -> int:
         """The step of the checkpoint, or the levels and solves that are done; at first -1."""
         if self.case.name == "scal":
-            curve = curves.stored(curves.SCAL, folder)
-            return sum(1 + row.get("solved", 0) for row in curve.rows) if curve else -1
+            record = scal_files.stored(RunFolder(folder))
+            return sum(1 + row.solved for row in record.rows) if record else -1
         path = RunFolder(folder).checkpoint
         return Checkpoint.read(path).position.step if path.exists() else -1
 

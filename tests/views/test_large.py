@@ -102,7 +102,7 @@ def test_a_percentile_by_layers_is_numpys(percent):
 
 def test_a_stored_image_has_its_counts_and_warnings(tmp_path):
     labels = np.digitize(noise((9, 8, 7), 0), [0, 1, 1.5]).astype(np.uint8)
-    image = Image(labels, [0, 1], voxel_size=5, mask=noise((9, 8, 7), 1) > -1)
+    image = Image(labels, [0, 1], voxel_size="5 m", mask=noise((9, 8, 7), 1) > -1)
     write_domain(tmp_path / "domain.h5", None, image, image.parts.pore, None)
     voxels = Voxels.stored(tmp_path / "domain.h5", check=lambda: None)
     assert (voxels.porosity, voxels.image_shape) == (image.porosity, image.shape)

@@ -15,6 +15,7 @@ from meshing.image import Image
 from voxel_dg import analysis
 from voxel_dg.base.errors import InputError
 from voxel_dg.views import opengl, view
+from voxel_dg.views.slices import SliceScene
 from voxel_dg.views.subject import Subject
 
 
@@ -27,6 +28,23 @@ def orange(picture):
     """Where a picture shows the injected phase."""
     red, green, blue = np.moveaxis(picture, -1, 0)
     return (red > green + 60) & (red > blue + 60)
+
+
+def turned(drop, flat):
+    """The same state, in a layer across this axis of the array."""
+    c = np.expand_dims(drop.field("c")[0], flat)
+    return vd.Simulation(vd.CahnHilliard(np.ones(c.shape, bool), degree=0), c).run(steps=0)
+
+
+@pytest.mark.parametrize(("flat", "names"), [(0, "xy"), (1, "xz"), (2, "yz")])
+def test_a_layer_in_any_plane_is_one_slice(drop, flat, names):
+    subject = Subject(turned(drop, flat))
+    scene = SliceScene(subject, "c", [0])
+    scene.show(0)
+    (picture,) = scene.pictures
+    np.testing.assert_allclose(picture.get_array(), drop.field("c")[0], atol=1e-12)
+    assert picture.axes.get_xlabel()[0] + picture.axes.get_ylabel()[0] == names
+    assert "32 × 24 voxels" in subject.headline
 
 
 @pytest.mark.slow
@@ -104,7 +122,9 @@ class TestIn3D:
         for index, shot in enumerate(shots):
             assert all((shot != other).any(axis=-1).mean() > 0.005 for other in shots[:index])
 
-    def test_a_planar_drop_is_drawn_round_and_in_its_place(self, drop, tmp_path):
+    @pytest.mark.parametrize("flat", [0, 1, 2], ids=["xy", "xz", "yz"])
+    def test_a_planar_drop_is_drawn_round_and_in_its_place(self, flat, drop, tmp_path):
+        drop = turned(drop, flat)
         picture = pixels(view(drop, screenshot=tmp_path / "drop.png"))[:, :1060]  # no scale
         rows, columns = np.nonzero(orange(picture))
         box_rows, box_columns = np.nonzero(picture[..., 2] > picture[..., 0] + 50)

@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING
-
 from mpi4py import MPI
 import numpy as np
 from dolfinx.fem import Function
@@ -15,29 +13,27 @@ from voxel_dg.discretisation.fem import Bridge
 from voxel_dg.discretisation.sampling import outward_velocities
 from voxel_dg.physics.velocity import FaceVelocities
 
-if TYPE_CHECKING:
-    from voxel_dg.results.result import Result
-
 
 class StoredCells:
     """The mesh of a result, shared out over all ranks."""
 
     degree = 0
 
-    def __init__(self, result: Result) -> None:
-        self.grid = VoxelGrid(result.mask, MPI.COMM_WORLD)
-        self.mesh = mesh_grid(self.grid, result.h, result.axis)
+    def __init__(self, mask: NDArray, h: float, axis: int | None) -> None:
+        self.grid = VoxelGrid(mask, MPI.COMM_WORLD)
+        self.mesh = mesh_grid(self.grid, h, axis)
+        self._mask = mask
+        self._axis = axis
         self._bridge = Bridge(self)
-        self._stored = np.searchsorted(np.flatnonzero(result.mask), self.grid.voxels)
+        self._stored = np.searchsorted(np.flatnonzero(mask), self.grid.voxels)
 
-    def function(self, result: Result, name: str, step: int | None) -> Function:
-        """See `Result.function`."""
-        if name != "velocity":
-            return self._bridge.means(result.values(name, step)[self._stored], name)
-        means = result.velocity(step)
-        if result.settings["flow"] is not None and result.axis is None:  # given, not solved for
-            return self._bridge.means(means[result.mask][self._stored], name)
-        faces = face_velocities(np.nan_to_num(means), result.mask, result.axis)
+    def means(self, values: NDArray, name: str) -> Function:
+        """The function that is constant in each cell, from values in their stored order."""
+        return self._bridge.means(values[self._stored], name)
+
+    def fluxes(self, means: NDArray) -> Function:
+        """The Raviart-Thomas velocity that has these cell means `[z, y, x, xyz]`."""
+        faces = face_velocities(means, self._mask, self._axis)
         return self._bridge.velocity(outward_velocities(self.grid, faces))
 
 

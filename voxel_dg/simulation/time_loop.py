@@ -179,8 +179,8 @@ class Simulation:
         return self._position.notes
 
     def functions(self) -> tuple[Function, Function]:
-        """c and mu as DOLFINx functions."""
-        return self.stepper.functions()
+        """`function("c")` and `function("mu")`."""
+        return self.function("c"), self.function("mu")
 
     def function(self, name: str = "c") -> Function:
         """A copy of a field as a DOLFINx function on `model.mesh.mesh`.

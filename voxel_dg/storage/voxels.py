@@ -16,7 +16,7 @@ from numpy.typing import NDArray
 
 from meshing.image import Image
 from meshing.labels import count_labels, select
-from meshing.slabs import Slabs
+from meshing.slabs import Slabs, flat_axis
 from voxel_dg.storage.files import NO_ROWS, open_hdf5
 
 type Layers = Iterator[NDArray]  # arrays [y, x], from the lowest z up
@@ -72,8 +72,13 @@ class Voxels:
         return tuple(part.stop - part.start for part in reversed(self.window))
 
     @property
+    def flat_axis(self) -> int | None:
+        """The axis (0 is x) across which the image is one layer of voxels, if it is."""
+        return flat_axis(self.image_shape[::-1])
+
+    @property
     def planar(self) -> bool:
-        return self.image_shape[2] == 1
+        return self.flat_axis is not None
 
     def inside(self, layers: Iterable[NDArray]) -> Layers:
         """Layers of the grid, with the buffers cut off."""

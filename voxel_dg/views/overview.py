@@ -8,10 +8,11 @@ from pathlib import Path
 from matplotlib.figure import Figure
 
 from meshing.errors import InputError
+from voxel_dg.results.curve import Curve
 from voxel_dg.results.result import Result
 from voxel_dg.results.scal import ScalResult
 from voxel_dg.storage.ownership import publishing
-from voxel_dg.views import curves, scal
+from voxel_dg.views import charts, curves, scal
 from voxel_dg.views.files import is_root
 from voxel_dg.views.slices import Slice, add_colorbar, add_note
 from voxel_dg.views.subject import Subject
@@ -29,7 +30,7 @@ class _NotebookFigure(Figure):
         return png(self)
 
 
-def plot_result(result: Result, path: str | Path | None = None) -> Figure:
+def plot_result(result: Result | ScalResult, path: str | Path | None = None) -> Figure:
     """Draw slices of c over time and the main curves. Needs neither OpenGL nor a display.
 
     The figure is saved to `path`, in any format of Matplotlib's. With no path it is shown:
@@ -50,9 +51,23 @@ def plot_result(result: Result, path: str | Path | None = None) -> Figure:
     return figure
 
 
-def result_png(result: Result) -> bytes:
+def result_png(result: Result | ScalResult) -> bytes:
     """The picture of `plot_result` as the bytes of a PNG file."""
     return png(_draw(Figure(), result))
+
+
+def plot_curve(curve: Curve, path: str | Path | None = None) -> Figure:
+    """Draw a laboratory curve, and save it to `path` if one is given."""
+    figure = _NotebookFigure((6.4, 4.2), dpi=130, layout="constrained")
+    charts.draw(figure.subplots(), curve)
+    if path is not None and is_root():
+        save_figure(figure, path)
+    return figure
+
+
+def curve_png(curve: Curve) -> bytes:
+    """The picture of `plot_curve` as the bytes of a PNG file."""
+    return png(plot_curve(curve))
 
 
 def png(figure: Figure) -> bytes:
@@ -79,7 +94,7 @@ def save_figure(figure: Figure, name: str | Path) -> None:
         figure.savefig(draft, format=kind, dpi=150)
 
 
-def _draw(figure: Figure, result: Result) -> Figure:
+def _draw(figure: Figure, result: Result | ScalResult) -> Figure:
     if isinstance(result, ScalResult):
         return scal.overview(figure, result)
     subject = Subject(result)

@@ -50,8 +50,8 @@ class Scene:
         self.plotter = stage.new_plotter(size, on_screen)
         self._rock = self._add_rock()
         self._caption = stage.add_caption(self.plotter)
-        stage.add_axes(self.plotter, self.geometry.bounds, subject.unit, self.planar)
-        stage.aim_camera(self.plotter, self.geometry.bounds, self.planar)
+        stage.add_axes(self.plotter, self.geometry.bounds, subject.unit, subject.flat_axis)
+        stage.aim_camera(self.plotter, self.geometry.bounds, subject.flat_axis)
 
     def show(self, step: int, captioned: bool = True) -> None:
         """Replace what is drawn by this snapshot. The camera stays."""
@@ -95,7 +95,8 @@ class Scene:
 
     def _first_plane(self, clip: int | None) -> vtkPlane:
         """A plane through the middle layer of cells. What lies towards the camera is cut off."""
-        axis = 2 if self.planar else clip if clip is not None else int(self.subject.axis != 1)
+        choices = (self.subject.flat_axis, clip, int(self.subject.axis != 1))
+        axis = next(choice for choice in choices if choice is not None)
         centre = (np.array(self.subject.shape) // 2 + 0.5) * self.subject.edge
         plane = vtkPlane()
         plane.SetOrigin(*(self.geometry.bounds[:, 0] + centre))
@@ -135,9 +136,10 @@ class Scene:
         return self._flow[1]
 
     def _add_rock(self) -> Any:
-        if self.planar:
-            x, y, (bottom, _) = self.geometry.bounds
-            backdrop = pv.Box(bounds=(*x, *y, bottom - self.subject.edge, bottom))
+        if (flat := self.subject.flat_axis) is not None:
+            towards_camera = stage.plane_frame(flat)[2]
+            behind = self.geometry.bounds - self.subject.edge * towards_camera[:, np.newaxis]
+            backdrop = pv.Box(bounds=behind.ravel())
             return self._put("rock", backdrop, color=style.ROCK, lighting=False)
         if self.subject.result is None:
             return None  # The walls are the surface of the pore space, which is drawn solid.

@@ -122,7 +122,7 @@ class SliceScene:
         self.subject, self.field = subject, field
         self.figure = figure or Figure(dpi=110)
         self.figure.set_layout_engine("compressed", w_pad=0.12)
-        normals = (2,) if subject.planar else (2, 1, 0)
+        normals = (2, 1, 0) if subject.flat_axis is None else (subject.flat_axis,)
         self.slices = [Slice(subject, normal) for normal in normals]
         if subject.planar:
             self.figure.set_size_inches(9, min(7.4 * self.slices[0].aspect + 1.1, 8))

@@ -34,15 +34,24 @@ def new_plotter(size: tuple[int, int], on_screen: bool) -> Any:
     return plotter
 
 
-def aim_camera(plotter: Any, bounds: NDArray, planar: bool) -> None:
-    """Look down on a planar sample, and at a volume from the front with x to the right."""
-    camera, extent, centre = plotter.camera, np.ptp(bounds, axis=1), bounds.mean(axis=1)
+def plane_frame(flat_axis: int) -> NDArray:
+    """For a layer across this axis, the unit vectors to the right, up, and towards the camera."""
+    right, up = np.delete(np.eye(3), flat_axis, axis=0)
+    return np.array([right, up, np.cross(right, up)])
+
+
+def aim_camera(plotter: Any, bounds: NDArray, flat_axis: int | None) -> None:
+    """Look straight at a planar sample, and at a volume from the front with x to the right."""
+    camera = plotter.camera
+    extent = np.ptp(bounds, axis=1)
+    centre = bounds.mean(axis=1)
     diagonal = np.linalg.norm(extent)
-    if planar:
+    if flat_axis is not None:
+        right, up, towards_camera = plane_frame(flat_axis)
         plotter.enable_parallel_projection()
         width, height = plotter.window_size
-        camera.parallel_scale = 0.72 * max(extent[1], extent[0] * height / width)
-        plotter.camera_position = [centre + (0, 0, 2 * diagonal), centre, (0, 1, 0)]
+        camera.parallel_scale = 0.72 * max(extent @ up, extent @ right * height / width)
+        plotter.camera_position = [centre + 2 * diagonal * towards_camera, centre, up]
     else:
         camera.view_angle = 20
         centre[2] -= 0.035 * diagonal  # Room for the labels below.
@@ -50,21 +59,27 @@ def aim_camera(plotter: Any, bounds: NDArray, planar: bool) -> None:
         plotter.camera_position = [eye, centre, (0, 0, 1)]
 
 
-def add_axes(plotter: Any, bounds: NDArray, unit: str, planar: bool) -> None:
+def _labelled_edges(bounds: NDArray, flat_axis: int | None) -> dict[int, tuple]:
+    """For each axis: a point of its edge, and the direction in which the labels stand off."""
+    if flat_axis is not None:
+        right, up, towards_camera = plane_frame(flat_axis)
+        corner = np.where(towards_camera > 0, bounds[:, 1], bounds[:, 0])
+        return {int(right.argmax()): (corner, -up), int(up.argmax()): (corner, -1.3 * right)}
+    (left, right), (front, _), (bottom, _) = bounds
+    return {
+        0: ((left, front, bottom), (0, -0.9, -0.7)),
+        1: ((right, front, bottom), (1.1, 0, -0.4)),
+        2: ((left, front, bottom), (-1.1, -0.6, 0)),
+    }
+
+
+def add_axes(plotter: Any, bounds: NDArray, unit: str, flat_axis: int | None) -> None:
     """Outline the sample, and mark round numbers along one edge for each axis."""
     plotter.add_mesh(pv.Box(bounds=bounds.ravel()).outline(), color=_LINES, line_width=1.5)
-    (left, right), (front, _), (bottom, top) = bounds
-    # For each axis: a point of its edge, and the direction in which the labels stand off.
-    edges: list[tuple] = [((left, front, top), (0, -1, 0)), ((left, front, top), (-1.3, 0, 0))]
-    if not planar:
-        edges = [
-            ((left, front, bottom), (0, -0.9, -0.7)),
-            ((right, front, bottom), (1.1, 0, -0.4)),
-            ((left, front, bottom), (-1.1, -0.6, 0)),
-        ]
+    edges = _labelled_edges(bounds, flat_axis)
     extent = np.ptp(bounds, axis=1)
     marks = []
-    for axis, (corner, outward) in enumerate(edges):
+    for axis, (corner, outward) in edges.items():
         away = 0.01 * np.linalg.norm(extent) * np.array(outward)
         low, high = bounds[axis]
         count = max(round(6 * extent[axis] / extent.max()), 2)
@@ -76,9 +91,9 @@ def add_axes(plotter: Any, bounds: NDArray, unit: str, planar: bool) -> None:
             _add_label(plotter, f"{tick:g}", point + 3.2 * away, 15)
         middle = np.where(along, (low + high) / 2, corner)
         title = _add_label(plotter, f"{'xyz'[axis]} ({unit})", middle + 8 * away, 17)
-        if axis == len(edges) - 1:
+        if axis == max(edges):
             title.prop.orientation = 90
-        elif axis == 1:
+        elif axis == 1 and flat_axis is None:
             title.prop.justification_horizontal = "left"
     if marks:
         plotter.add_lines(np.array(marks), color=_LINES, width=1.5)

@@ -12,14 +12,14 @@ from numpy.typing import NDArray
 from meshing.errors import InputError
 from meshing.image import Image, as_image
 from meshing.readers.preview import Preview
-from voxel_dg.results.result import Result, deleted_steps, layers_of, voxels_of
-from voxel_dg.results.scal import ScalResult, describe_level
+from voxel_dg.results.base import BaseResult
+from voxel_dg.results.result import deleted_steps, layers_of, voxels_of
 from voxel_dg.storage.voxels import Layers, Voxels
 from voxel_dg.views.reduction import Reduction
 from voxel_dg.views.style import FIELD_NAMES, LOGARITHMIC
 
 if TYPE_CHECKING:
-    Viewable = Result | Image | Preview | NDArray
+    Viewable = BaseResult | Image | Preview | NDArray
 
 
 class Subject:
@@ -33,14 +33,16 @@ class Subject:
     """
 
     def __init__(self, source: Viewable) -> None:
-        self.result = result = source if isinstance(source, Result) else None
+        self.result = result = source if isinstance(source, BaseResult) else None
         self._preview = source if isinstance(source, Preview) else None
         self._skipped = self._preview.factor if self._preview else 1
         self.voxels = voxels = _voxels(source)
         self._reduction = Reduction(voxels)
         self.factor, self.window = self._reduction.factor * self._skipped, self._reduction.window
         self.shape = tuple(part.stop - part.start for part in reversed(self.window))
-        self.axis, self.planar = voxels.axis, voxels.planar
+        self.axis = voxels.axis
+        self.flat_axis = voxels.flat_axis
+        self.planar = voxels.planar
         self.fields = list(result.fields) if result else ["c"]
         self.unit, self.voxel = _length_unit(voxels, self._skipped)
         self.edge = self._reduction.factor * self.voxel
@@ -77,16 +79,11 @@ class Subject:
     def headline(self) -> str:
         """The kind of run, and the size and porosity of its image."""
         shape = self._preview.shape if self._preview else self.voxels.image_shape
-        size = " × ".join(map(str, shape[: 2 if self.planar else 3]))
+        size = " × ".join(str(n) for axis, n in enumerate(shape) if axis != self.flat_axis)
         text = f"{size} voxels, porosity {'about ' * bool(self._preview)}{self.voxels.porosity:.3f}"
-        if self.result is None:
-            return text
-        if isinstance(self.result, ScalResult):
+        if self.result and hasattr(self.result, "record"):  # going
             return f"Special core analysis along {self.result.settings['axis']}, {text}"
-        if self.axis is not None:
-            return f"Displacement along {'xyz'[self.axis]}, {text}"
-        given = "speed" in self.fields and not self.result.time_unit
-        return f"{'Given flow' if given else 'Closed domain'}, {text}"
+        return text if self.result is None else f"{self.result.title}, {text}"
 
     def spread(self, count: int) -> list[int]:
         """At most this many steps, evenly spread over the snapshots, ending at the last."""
@@ -128,17 +125,9 @@ class Subject:
 
     def caption(self, step: int) -> str:
         """When a snapshot was taken, or what an image is."""
-        if self.result is None:
-            return self.headline
-        if isinstance(self.result, ScalResult):
-            return describe_level(self.result.curve.rows[step])
-        time = self.result.times[self.steps.index(step)]
-        text = f"step {step}, t = {self.result.format_time(time)}"
-        history = self.result.history
-        row = np.flatnonzero(history["step"] == step)
-        if "pore_volumes" in history and row.size:
-            text += f", {history['pore_volumes'][row[0]]:.3g} pore volumes"
-        return text
+        if record := getattr(self.result, "record", None):  # going
+            return record.describe(record.rows[step])
+        return self.headline if self.result is None else self.result.caption(step)
 
     def extent(self, axis: int) -> tuple[float, float]:
         """Where the image, without buffers, starts and ends along x, y or z (0, 1 or 2)."""
@@ -147,7 +136,7 @@ class Subject:
 
 
 def _voxels(source: Viewable) -> Voxels:
-    if isinstance(source, Result):
+    if isinstance(source, BaseResult):
         return voxels_of(source)
     image = source.image if isinstance(source, Preview) else as_image(source)
     return Voxels.held(image, image.pore, (slice(None),) * 3, None)
