@@ -108,7 +108,8 @@ def fluids_summary(scales: Scales) -> list[str]:
         capillary = "set by the flow"
     return [
         f"Fluids: tension {format_si(scales.fluids.tension, 'tension')}; "
-        f"viscosity {', '.join(viscosities)}{'; thin interface' * scales.thin}",
+        f"viscosity {', '.join(viscosities)}",
+        f"Interface: {scales.interface.name}, as {scales.reason}",
         *_gravity_summary(scales.fluids),
         f"Drive: {drive}; one unit of model time is {format_si(scales.coupling.seconds, 'time')}",
         f"Capillary number {capillary}, viscosity ratio {numbers['viscosity_ratio']:.4g}, "
