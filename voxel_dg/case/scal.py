@@ -74,3 +74,27 @@ class ScalCase(Case):
     def _applies(cls, name: str) -> bool:
         own = [key.name for key in cls._OPTIONS.values()]
         return name in (*own, *_GENERAL) or name.startswith(("image.", "microporous."))
+
+
+class MercuryCase(ScalCase):
+    """The image of a case, and the arguments of `mercury`."""
+
+    _OPTIONS = options.MERCURY
+    _COMMAND, _EXPERIMENT = "mercury", "a mercury injection"
+    _ANGLES = "mercury.angle, which is through mercury"
+
+    @classmethod
+    def read(cls, source: str | Path, overrides: Values) -> Self:
+        """The case's other fluids serve only to convert the pressures of microporous labels."""
+        case = super().read(source, overrides)
+        if not labelled_tables(case.values, "microporous"):
+            for name, own in (("fluids.tension", "tension"), ("scal.receding_angle", "angle")):
+                if name in overrides:
+                    raise InputError(
+                        f"{name} has no effect on {cls._EXPERIMENT}; set mercury.{own}"
+                    )
+                case.values.pop(name, None)
+        return case
+
+    def _filled(self) -> Values:
+        return self.values

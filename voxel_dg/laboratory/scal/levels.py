@@ -22,7 +22,7 @@ _ENOUGH, _AIM, _STROKE, _TOO_FAR = 0.03, 0.042, 0.052, 0.057
 _STALLED = 0.005  # a stroke that moves less has failed, and the jump is crossed without the pump
 _KNEE = 0.25  # of the pores' typical pressure: below the entry of nearly all throats
 _SHORTEST, _FIRST, _LONGEST = 0.005, 0.25, 0.5  # steps in u: shares of a high pressure
-_WIDEST_GAP = 0.6  # in u between two levels, so that the flat ends of a curve have points too
+_WIDEST_GAP = 0.45  # in u between two levels, so that the flat ends of a curve have points too
 
 
 class Interrupted(Exception):

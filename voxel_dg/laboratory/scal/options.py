@@ -152,7 +152,10 @@ TENSION = replace(FLOOD_KEYS["fluids.tension"], kind=_TENSION, default="30 mN/m"
 CASE_KEYS = (NAMES, *SCAL_KEYS, *MERCURY_KEYS)
 #: By the name of the Python argument.
 SCAL = {key.leaf: key for key in (AXIS, SIDES, TENSION, NAMES, *SCAL_KEYS)}
-MERCURY = {key.leaf: key for key in (AXIS, *MERCURY_KEYS, *_PORE_VOLUME)}
+MERCURY = {key.leaf: key for key in (AXIS, *MERCURY_KEYS, *_PORE_VOLUME)} | {
+    "reference_tension": TENSION,
+    "reference_angle": SCAL["receding_angle"],
+}
 
 
 def checked(keys: Mapping[str, Key], given: Mapping[str, Any]) -> dict[str, Any]:

@@ -19,9 +19,11 @@ from voxel_dg.laboratory.scal.options import (  # noqa: F401
     RESISTIVITY,
     WETTING,
 )
+from voxel_dg.results.intrusion import PSI
 from voxel_dg.results.scal_record import Names
 
 _MOST_CYCLES = 3
+_HIGHEST_PSI = 60_000  # that porosimeters reach
 # Of each pair, an analysis takes one at most.
 _EXCLUSIVE = (
     ("unresolved_water", "total_porosity"),
@@ -39,6 +41,7 @@ class Plan:
     Attributes:
         media: The settings of each microporous label.
         mercury: Whether this is a mercury injection.
+        all_faces: Whether mercury enters by all faces from the start, as no path crosses the image.
         rescaled: Whether the analysis was begun before walls had a skin. Its `unresolved_water`
             then only rescales the saturations, and its `initial_oil` is the whole image's.
     """
@@ -64,6 +67,7 @@ class Plan:
     within_jumps: bool = False
     media: dict[int, dict[str, Any]] = field(default_factory=dict)
     mercury: bool = False
+    all_faces: bool = False
     rescaled: bool = False
 
     @classmethod
@@ -117,6 +121,8 @@ class Plan:
         unit = self.tension / voxel_size if voxel_size else 1.0
         if self.legs:
             return legs.of_turns(self.legs, unit)
+        if self.mercury and not self.pressures:
+            return [legs.Target(pressure=_HIGHEST_PSI * PSI / unit)]
         assert self.cycles is not None
         pressures = tuple(pressure / unit for pressure in self.pressures or ())
         initial_oils = [] if self.initial_oil is None else listed(self.initial_oil)

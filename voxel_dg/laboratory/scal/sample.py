@@ -52,6 +52,8 @@ class Sample:
     def __init__(self, plug: Plug, plan: Plan, skin: Skin, wettability: Wettability) -> None:
         self.plug = plug
         self.layers = zones.averaged_layers(plug.length, plug.pressure_scale)
+        if plan.all_faces:
+            self.layers = range(plug.length)
         self.aged = False
         self._plan = plan
         self.wettability = wettability
@@ -87,7 +89,14 @@ class Sample:
 
     def settle(self, pressure: float, give_up: GiveUp) -> bool:
         """Bring the fluids to rest. Returns whether they got there."""
-        if self._plan.mercury and (self.through() or pressure > HIGHEST_PRESSURE):
+        plan = self._plan
+        if plan.mercury and (plan.all_faces or self.through()):
+            self._fluids.open_all_faces()
+        elif plan.mercury and plan.pressures:  # the next pressure may be far from breakthrough
+            settled = self._fluids.settle(pressure, give_up)
+            if not self.through():
+                return settled
+            self._fluids.accept()
             self._fluids.open_all_faces()
         return self._fluids.settle(pressure, give_up)
 

@@ -44,4 +44,6 @@ def parts(fluid: NDArray, pores: NDArray, layers: range) -> NDArray:
 def profile(fluid: NDArray, pores: NDArray) -> NDArray:
     """The same in slabs from the inlet to the outlet."""
     starts = np.unique(np.linspace(0, len(fluid), _SLABS, endpoint=False).astype(int))
-    return np.add.reduceat(fluid.sum(axis=1), starts) / np.add.reduceat(pores.sum(axis=1), starts)
+    held = np.add.reduceat(fluid.sum(axis=1), starts)
+    room = np.add.reduceat(pores.sum(axis=1), starts)
+    return np.divide(held, room, out=np.zeros_like(held), where=room > 0)
