@@ -11,10 +11,10 @@ import pytest
 from support import python
 
 import voxel_dg as vd
+from voxel_dg.base.atomic import WriteError
 from voxel_dg.base.parallel import world
 from voxel_dg.laboratory.scal import experiment
 from voxel_dg.laboratory.scal import run as scal_run
-from voxel_dg.storage.files import WriteError
 
 pytestmark = pytest.mark.slow
 

@@ -8,7 +8,7 @@ from typing import Any
 
 from voxel_dg.base.errors import InputError
 from voxel_dg.results.scal_record import COLUMNS, Record
-from voxel_dg.storage.files import read_json, write_json, write_text, writing
+from voxel_dg.storage.files import read_json, write_json
 from voxel_dg.storage.folder import RunFolder
 
 SCAL = "scal"
@@ -18,8 +18,7 @@ _OLD_LEGS = ("primary drainage", "imbibition", "second drainage")
 def save(record: Record, folder: RunFolder) -> None:
     """Write the record and its table, and remove the picture of an earlier one."""
     files = folder.curves[SCAL]
-    with writing(files.picture):
-        files.picture.unlink(missing_ok=True)
+    folder.vacate(files.picture)
     write_json(files.state, record.content())
     rows = ([getattr(row, name) for name in COLUMNS] for row in record.rows)
     write_table(files.table, COLUMNS, rows)
@@ -37,7 +36,7 @@ def write_table(path: Path, columns: Sequence[str], rows: Iterable[Sequence[Any]
     table = csv.writer(text, lineterminator="\n")
     table.writerow(columns)
     table.writerows([int(v) if isinstance(v, bool) else v for v in row] for row in rows)
-    write_text(path, text.getvalue())
+    RunFolder(path.parent).write(path, text.getvalue())
 
 
 def stored(folder: RunFolder) -> Record | None:

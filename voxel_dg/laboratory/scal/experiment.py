@@ -29,7 +29,7 @@ from voxel_dg.results import scal_files
 from voxel_dg.results.scal import as_curve
 from voxel_dg.results.scal_record import Leg, Record, Row
 from voxel_dg.simulation.signals import StopRequests
-from voxel_dg.storage.files import write_json, write_text
+from voxel_dg.storage.files import write_json
 from voxel_dg.storage.folder import RunFolder
 from voxel_dg.storage.funnel import Funnel
 from voxel_dg.storage.summary import peak_memory_mb, versions
@@ -235,5 +235,5 @@ class Experiment:
             found["breakthrough_pressure_scaled"] = through.applied_pressure_scaled
         found["warnings"] = self._record.facts.doubts + found["warnings"]
         if run["status"] == "finished" and (text := swof_text(curve)):
-            write_text(self._folder.swof, text)
+            self._folder.write(self._folder.swof, text)
         write_json(self._folder.summary, run | found | {"versions": versions()})

@@ -4,8 +4,7 @@ from __future__ import annotations
 
 import logging
 import os
-from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
+from collections.abc import Mapping
 from functools import partial
 from time import perf_counter
 from typing import Any
@@ -15,22 +14,21 @@ from numpy.typing import ArrayLike
 
 from meshing.collective import on_root
 from meshing.image import Image, as_image
+from voxel_dg.base.atomic import writing
 from voxel_dg.base.errors import InputError
 from voxel_dg.base.estimate import check_memory, estimate_scal
 from voxel_dg.base.parallel import abort_on_uncaught_errors
 from voxel_dg.equilibrium.plug import Plug
-from voxel_dg.laboratory.protocol import digest
 from voxel_dg.laboratory.scal import rock
 from voxel_dg.laboratory.scal.experiment import Experiment
 from voxel_dg.laboratory.scal.plan import Plan
-from voxel_dg.results import curve as curves
 from voxel_dg.results import scal_files
-from voxel_dg.results.scal import ScalResult, holds_scal
+from voxel_dg.results.scal import ScalResult
 from voxel_dg.results.scal_files import SCAL
 from voxel_dg.results.scal_record import Record
 from voxel_dg.storage.domain import stored_image, write_domain
-from voxel_dg.storage.files import plain, read_json, write_json, writing
 from voxel_dg.storage.folder import RunFolder
+from voxel_dg.storage.run import Run
 
 log = logging.getLogger("voxel_dg")
 
@@ -73,37 +71,44 @@ def scal(
     start, comm, image = perf_counter(), comm or MPI.COMM_WORLD, as_image(image)
     plan = Plan.checked(image, options)
     plan = rock.with_media(plan, image, microporous, plan.tension, comm)
-    folder = RunFolder(output)
-    inputs = digest(image.parts.labels, image.parts.pore, image.voxel_size)
-    settings = plain({SCAL: plan.settings(), "inputs": inputs, "case_text": case_text})
-    settings["doubts"] = image.warnings()
-    carried_on = on_root(comm, partial(_carries_on, folder, settings, overwrite))
-    plug = _plug(image, plan, comm)
-    with _holding(folder, comm):
+    settings = {SCAL: plan.settings(), "case_text": case_text, "doubts": image.warnings()}
+    with Run(output, comm, SCAL, _files(plan), overwrite) as run:
+        carried_on = run.continues(partial(_difference, run, image, plan))
+        plug = _plug(image, plan, comm)
         if not carried_on:
-            on_root(comm, partial(_begin, folder, settings))
-        _carry_on(plug, plan, folder, start)
-    return ScalResult.load(folder.path)
+            run.begin(settings)
+        _carry_on(plug, plan, run, start)
+    return ScalResult.load(output)
 
 
 def resume(output: str | os.PathLike[str], comm: MPI.Comm) -> ScalResult:
     """Carry on the analysis in a folder, on any number of ranks."""
-    start, folder = perf_counter(), RunFolder(output)
-    plan = Plan.stored(on_root(comm, partial(_stored_plan, folder)))
-    plug = _plug(stored_image(folder.domain, comm), plan, comm)
-    with _holding(folder, comm):
-        _carry_on(plug, plan, folder, start)
-    return ScalResult.load(folder.path)
+    start = perf_counter()
+    with Run.resumed(output, comm) as run:
+        on_root(comm, partial(_check_begun, run.folder))
+        plan = Plan.stored(run.settings[SCAL])
+        _carry_on(_plug(stored_image(run.folder.domain, comm), plan, comm), plan, run, start)
+    return ScalResult.load(output)
 
 
-def _stored_plan(folder: RunFolder) -> dict[str, Any]:
-    folder.check_writable()
+def _files(plan: Plan) -> list[str]:
+    """Those that this analysis will write. A file of the user's under such a name is refused."""
+    names = ["scal.json", "scal.csv", "scal.png"]
+    if "permeability" in plan.properties:
+        names.append("swof.inc")
+    return names
+
+
+def _difference(run: Run, image: Image, plan: Plan) -> str | None:
+    return run.difference(image, Plan.stored(run.settings[SCAL]).settings(), plan.settings())
+
+
+def _check_begun(folder: RunFolder) -> None:
     if not (folder.domain.exists() or folder.curves[SCAL].state.exists()):
         raise InputError(
             f"the analysis in {folder.path} ended before it had stored its image; "
             "start it again with `voxel-dg scal`"
         )
-    return read_json(folder.settings)[SCAL]
 
 
 def _plug(image: Image, plan: Plan, comm: MPI.Comm) -> Plug:
@@ -123,50 +128,18 @@ def _plug(image: Image, plan: Plan, comm: MPI.Comm) -> Plug:
     return plug
 
 
-def _carries_on(folder: RunFolder, settings: dict[str, Any], overwrite: bool) -> bool:
-    """Whether the folder holds this same analysis, unfinished. Refuses one that is not free."""
-    if not overwrite and holds_scal(folder.path):
-        stored = read_json(folder.settings)
-        ended = folder.summary.exists() and read_json(folder.summary)["status"] == "finished"
-        if not ended and all(stored[name] == settings[name] for name in (SCAL, "inputs")):
-            folder.check_writable()
-            return True
-    folder.check_free(overwrite)
-    curves.check_free(SCAL, folder.path)
-    if folder.swof.exists() and not holds_scal(folder.path):
-        raise InputError(f"{folder.swof} is in the way; move it, or choose another folder")
-    return False
-
-
-@contextmanager
-def _holding(folder: RunFolder, comm: MPI.Comm) -> Iterator[None]:
-    on_root(comm, folder.lock)
-    try:
-        yield
-    finally:
-        folder.unlock()
-
-
-def _begin(folder: RunFolder, settings: dict[str, Any]) -> None:
-    """The settings come first, since they mark the other files as a run's."""
-    folder.clear()
-    if settings["case_text"]:
-        folder.write_case(settings["case_text"])
-    write_json(folder.settings, {"run": os.urandom(8).hex(), **settings})
-
-
-def _carry_on(plug: Plug, plan: Plan, folder: RunFolder, start: float) -> None:
+def _carry_on(plug: Plug, plan: Plan, run: Run, start: float) -> None:
+    folder = run.folder
+    run.carry_on()
     record = on_root(plug.comm, partial(_stored_record, folder))
-    settings = on_root(plug.comm, folder.stored_settings)
     if not on_root(plug.comm, folder.domain.exists):
         cells = plug.parts.like(plug.parts.within(plug.window))
         write_domain(folder.domain, plug.comm, plug.image, cells, plug.axis)
-    Experiment(plug, plan, folder, record, settings).run(perf_counter() - start)
+    Experiment(plug, plan, folder, record, run.settings).run(perf_counter() - start)
 
 
 def _stored_record(folder: RunFolder) -> Record | None:
     """What has been done, in a folder that is ready for more."""
     with writing(folder.path):
-        folder.sweep()
         folder.snapshots.mkdir(exist_ok=True)
     return scal_files.stored(folder)
