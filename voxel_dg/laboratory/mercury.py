@@ -88,7 +88,8 @@ def mercury(
     )
     plan = replace(plan, mercury=True, all_faces=not any(crossed.values()))
     plan = rock.with_media(plan, image, microporous, _labels_tension(values), comm)
-    return MercuryResult.load(analyse(image, output, plan, overwrite, case_text, comm))
+    analyse(image, output, plan, overwrite, case_text, comm)
+    return MercuryResult.load(output)
 
 
 def _axis(wanted: str, crossed: Mapping[str, bool]) -> str:

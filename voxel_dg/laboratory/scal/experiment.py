@@ -6,38 +6,31 @@ Each state is on the disk before its row is, and nothing else is needed to go on
 from __future__ import annotations
 
 import logging
-import time
 from dataclasses import asdict, replace
 from functools import partial
-from typing import Any
 
 from numpy.typing import NDArray
 
 from meshing.collective import on_root
 from meshing.units import round_off
+from voxel_dg.base.progress import Progress
 from voxel_dg.equilibrium.descent import LEVELS
 from voxel_dg.equilibrium.plug import END_LAYERS, Plug
-from voxel_dg.laboratory.scal import legs, rock
-from voxel_dg.laboratory.scal.findings import findings
+from voxel_dg.laboratory.scal import legs, outputs, rock
 from voxel_dg.laboratory.scal.legs import Target
 from voxel_dg.laboratory.scal.levels import Interrupted, Level, Ramp
 from voxel_dg.laboratory.scal.plan import Plan
-from voxel_dg.laboratory.scal.properties import Properties
+from voxel_dg.laboratory.scal.progress import progress
+from voxel_dg.laboratory.scal.properties import Properties, describe
 from voxel_dg.laboratory.scal.sample import Sample, Snapshot
-from voxel_dg.laboratory.scal.swof import swof_text
-from voxel_dg.results import scal_files
-from voxel_dg.results.scal import as_curve
 from voxel_dg.results.scal_record import Leg, Record, Row
 from voxel_dg.simulation.signals import StopRequests
-from voxel_dg.storage.files import write_json
 from voxel_dg.storage.folder import RunFolder
 from voxel_dg.storage.funnel import Funnel
-from voxel_dg.storage.summary import peak_memory_mb, versions
+from voxel_dg.storage.summary import peak_memory_mb
 from voxel_dg.subvoxel.skin import Skin
 
 log = logging.getLogger("voxel_dg")
-
-_QUIET_SECONDS = 30.0
 
 
 class Experiment:
@@ -59,7 +52,7 @@ class Experiment:
         self._folder = folder
         self._funnel = Funnel(plug.grid)
         self._stops = StopRequests(plug.comm)
-        self._spoken = time.monotonic()
+        self._targets = plan.targets(plug.image.voxel_size)
         self._cells = plug.parts.count(plug.window)
         self._aged_at: Row | None = None
         self._sample: Sample | None = None
@@ -76,7 +69,8 @@ class Experiment:
     def run(self, setup_seconds: float) -> None:
         """Until all is done or a signal arrives. The summary says which, or what failed."""
         self._setup_seconds = setup_seconds
-        with self._stops:
+        done, text = self._done()
+        with self._stops, Progress(self._plug.comm, text, done) as self._progress:
             self._save("running")
             try:
                 self._run_legs()
@@ -104,7 +98,7 @@ class Experiment:
         if sample is None:
             return
         sample.layers = self._layers
-        for target in self._plan.targets(record.facts.voxel_size)[len(record.reached) :]:
+        for target in self._targets[len(record.reached) :]:
             self._go_to(sample, target)
         legs.finish(record)
         record.complete = True
@@ -140,9 +134,8 @@ class Experiment:
         return Level.of(row, turning=row.leg != leg.number)
 
     def _check_in(self) -> str | None:
-        """Say that a long level is still going, and return any signal."""
-        if time.monotonic() > self._spoken + _QUIET_SECONDS:
-            self._say("  the fluids are still moving")
+        """Keep the bar's clock going, and return any signal."""
+        self._progress.update()
         return self._stops.received()
 
     def _add_row(self, sample: Sample, leg: Leg, level: Level) -> Row:
@@ -188,7 +181,7 @@ class Experiment:
                 raise Interrupted(signal)
             record.rows[row.step] = properties.solved(row, self._snapshot(row))
             self._save("running")
-            self._say(f"{row.step + 1}/{len(record.rows)}: solved")
+            self._say(describe(record.rows[row.step]))
 
     def _pascals(self, pressure: float) -> float | None:
         size = self._record.facts.voxel_size
@@ -202,8 +195,12 @@ class Experiment:
         return self._funnel.read(self._folder.snapshot(row.step))
 
     def _say(self, text: str) -> None:
-        self._spoken = time.monotonic()
-        log.info(text)
+        """One line for --verbose, and the bar."""
+        log.debug(text)
+        self._progress.update(*self._done())
+
+    def _done(self) -> tuple[float, str]:
+        return progress(self._record, len(self._targets), bool(self._plan.properties))
 
     def _save(self, status: str, reason: str | None = None) -> None:
         plug = self._plug
@@ -217,23 +214,7 @@ class Experiment:
             "setup_seconds": self._setup_seconds,
             "peak_memory_mb": peak_memory_mb(plug.comm),
         }
-        on_root(plug.comm, partial(self._write, run))
-
-    def _write(self, run: dict[str, Any]) -> None:
-        scal_files.save(self._record, self._folder)
-        curve = as_curve(self._record, self._folder.path)
-        found = findings(
-            curve,
-            replace(self._plan, cycles=2, initial_oil=None),
-            self._plug.image,
-            with_fits=run["status"] != "running",
+        on_root(
+            plug.comm,
+            partial(outputs.write, self._record, self._plan, self._folder, run, plug.image),
         )
-        facts = self._record.facts
-        found |= {name: getattr(facts, name) for name in ("total_porosity", "unresolved_water")}
-        if through := next((row for row in self._record.rows if row.through), None):
-            found["breakthrough_pressure_pa"] = through.applied_pressure_pa
-            found["breakthrough_pressure_scaled"] = through.applied_pressure_scaled
-        found["warnings"] = self._record.facts.doubts + found["warnings"]
-        if run["status"] == "finished" and (text := swof_text(curve)):
-            self._folder.write(self._folder.swof, text)
-        write_json(self._folder.summary, run | found | {"versions": versions()})

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import os
 from collections.abc import Iterable, Mapping
 from dataclasses import asdict, dataclass, field
 from typing import Any
@@ -12,13 +13,7 @@ from voxel_dg.base.errors import InputError
 from voxel_dg.base.quantities import Degrees, format_si, has_unit, items
 from voxel_dg.laboratory.scal import legs, options
 from voxel_dg.laboratory.scal.angles import OIL_WET, Angles, ByLabel
-from voxel_dg.laboratory.scal.options import (  # noqa: F401
-    NONWETTING,
-    PERMEABILITY,
-    PROPERTIES,
-    RESISTIVITY,
-    WETTING,
-)
+from voxel_dg.laboratory.scal.options import NONWETTING, PROPERTIES, WETTING
 from voxel_dg.results.intrusion import PSI
 from voxel_dg.results.scal_record import Names
 
@@ -88,6 +83,7 @@ class Plan:
             "advancing_angle": angles.advancing,
             "angles_through": angles.through,
             "oil_wet": _oil_wet(values["oil_wet"], angles, names),
+            "measured_angles": (path := values["measured_angles"]) and os.path.abspath(path),
             "pressures": _rising(values["pressures"]),
             "cycles": None if values["legs"] else _cycles(values["cycles"]),
             "properties": [name for name in PROPERTIES if name in values["properties"]],

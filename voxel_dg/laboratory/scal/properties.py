@@ -13,6 +13,14 @@ from voxel_dg.subvoxel.continua import History
 from voxel_dg.subvoxel.skin import Skin
 
 _NEUTRAL = 1e-3  # with a mean cosine below this, Leverett's J is not defined
+_SOLVED = ("kr_water", "kr_oil", "resistivity_index", "diffusivity_water", "diffusivity_oil")
+
+
+def describe(row: Row) -> str:
+    """What was solved for, by the names of the columns."""
+    values = {name: getattr(row, name) for name in _SOLVED}
+    found = (f"{name} {value:.3g}" for name, value in values.items() if value is not None)
+    return f"step {row.step}: {', '.join(found)}"
 
 
 class Properties:

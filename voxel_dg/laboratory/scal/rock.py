@@ -38,6 +38,12 @@ def plug_of(image: Image, plan: Plan, comm: MPI.Comm) -> Plug:
     return Plug(image, plan.axis, comm, media, "all" if plan.mercury else "ends")
 
 
+def check(plug: Plug, plan: Plan) -> None:
+    """Refuse a skin or measured angles that this plug cannot have. Collective."""
+    skin_of(plug, plan)
+    measured_angles(plug, plan)
+
+
 def skin_of(plug: Plug, plan: Plan) -> Skin:
     """Collective."""
     if plan.rescaled or plan.unresolved_water == 0:

@@ -19,10 +19,11 @@ from voxel_dg.base.errors import InputError
 from voxel_dg.base.estimate import check_memory, estimate_scal
 from voxel_dg.base.parallel import abort_on_uncaught_errors
 from voxel_dg.equilibrium.plug import Plug
-from voxel_dg.laboratory.scal import rock
+from voxel_dg.laboratory.scal import outputs, rock
 from voxel_dg.laboratory.scal.experiment import Experiment
 from voxel_dg.laboratory.scal.plan import Plan
 from voxel_dg.results import scal_files
+from voxel_dg.results.mercury import MercuryResult
 from voxel_dg.results.scal import ScalResult
 from voxel_dg.results.scal_files import SCAL
 from voxel_dg.results.scal_record import Record
@@ -68,17 +69,33 @@ def scal(
         >>> result["water_saturation"].round(1).tolist()
         [1.0, 0.0]
     """
-    start, comm, image = perf_counter(), comm or MPI.COMM_WORLD, as_image(image)
+    comm = comm or MPI.COMM_WORLD
+    image = as_image(image)
     plan = Plan.checked(image, options)
     plan = rock.with_media(plan, image, microporous, plan.tension, comm)
+    analyse(image, output, plan, overwrite, case_text, comm)
+    return ScalResult.load(output)
+
+
+def analyse(
+    image: Image,
+    output: str | os.PathLike[str],
+    plan: Plan,
+    overwrite: bool,
+    case_text: str | None,
+    comm: MPI.Comm,
+) -> None:
+    """Carry out a plan in a folder, or carry on if the folder holds the same one unfinished."""
+    start = perf_counter()
     settings = {SCAL: plan.settings(), "case_text": case_text, "doubts": image.warnings()}
-    with Run(output, comm, SCAL, _files(plan), overwrite) as run:
+    kind = "mercury" if plan.mercury else SCAL
+    with Run(output, comm, kind, outputs.names(plan), overwrite) as run:
         carried_on = run.continues(partial(_difference, run, image, plan))
         plug = _plug(image, plan, comm)
         if not carried_on:
+            rock.check(plug, plan)
             run.begin(settings)
         _carry_on(plug, plan, run, start)
-    return ScalResult.load(output)
 
 
 def resume(output: str | os.PathLike[str], comm: MPI.Comm) -> ScalResult:
@@ -88,15 +105,7 @@ def resume(output: str | os.PathLike[str], comm: MPI.Comm) -> ScalResult:
         on_root(comm, partial(_check_begun, run.folder))
         plan = Plan.stored(run.settings[SCAL])
         _carry_on(_plug(stored_image(run.folder.domain, comm), plan, comm), plan, run, start)
-    return ScalResult.load(output)
-
-
-def _files(plan: Plan) -> list[str]:
-    """Those that this analysis will write. A file of the user's under such a name is refused."""
-    names = ["scal.json", "scal.csv", "scal.png"]
-    if "permeability" in plan.properties:
-        names.append("swof.inc")
-    return names
+    return (MercuryResult if plan.mercury else ScalResult).load(output)
 
 
 def _difference(run: Run, image: Image, plan: Plan) -> str | None:
@@ -119,11 +128,14 @@ def _plug(image: Image, plan: Plan, comm: MPI.Comm) -> Plug:
     cells = plug.parts.count(plug.window)
     cost = estimate_scal(cells, plan.properties, voxels=plug.parts.size, ranks=comm.size)
     check_memory(cost, comm)
-    rock.skin_of(plug, plan)  # which may refuse the plan
-    log.info(
-        f"{cells:,} cells between two plates across {plan.axis}; dropped "
-        f"{rock.porous_voxels(plug) - cells:,} pore voxels that are not connected to both"
-    )
+    dropped = rock.porous_voxels(plug) - cells
+    if plan.mercury:
+        log.info(f"{cells:,} cells; dropped {dropped:,} pore voxels that reach no face")
+    else:
+        log.info(
+            f"{cells:,} cells between two plates across {plan.axis}; dropped {dropped:,} pore "
+            "voxels that are not connected to both"
+        )
     log.info(plan.describe())
     return plug
 
