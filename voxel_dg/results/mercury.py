@@ -2,16 +2,10 @@
 
 from __future__ import annotations
 
-from pathlib import Path
-from typing import TYPE_CHECKING
-
 import numpy as np
 
 from voxel_dg.results.intrusion import COLUMNS, Intrusion, Thomeer
 from voxel_dg.results.scal import ScalResult
-
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
 
 
 class MercuryResult(ScalResult):
@@ -49,11 +43,9 @@ class MercuryResult(ScalResult):
         """The columns of mercury.csv."""
         return {name: self[name] for name in COLUMNS}
 
-    def plot(self, path: str | Path | None = None) -> Figure:
-        """A figure of the curve and the throat sizes, saved to `path` if one is given."""
-        from voxel_dg.views import mercury
-
-        return mercury.overview(self, path)
+    @property
+    def title(self) -> str:
+        return "Mercury injection"
 
     def __repr__(self) -> str:
         psi = self.summary["half_filled_pressure_psi"]

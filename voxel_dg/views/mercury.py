@@ -1,7 +1,5 @@
 """The charts of a mercury injection. Each function draws one on the axes that it is given."""
 
-from pathlib import Path
-
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
@@ -9,7 +7,6 @@ from matplotlib.ticker import FuncFormatter
 
 from voxel_dg.results.intrusion import PSI
 from voxel_dg.results.mercury import MercuryResult
-from voxel_dg.views import files
 from voxel_dg.views.curves import finish
 from voxel_dg.views.style import DROPPED, INJECTED, INK
 
@@ -47,12 +44,10 @@ def throat_sizes(axes: Axes, result: MercuryResult) -> None:
     axes.legend(fontsize="small", frameon=False, loc="upper left")
 
 
-def overview(result: MercuryResult, path: str | Path | None = None) -> Figure:
-    """Both charts, saved to `path` if one is given."""
-    figure = Figure((11, 4.4), dpi=120, layout="constrained")
+def overview(figure: Figure, result: MercuryResult) -> Figure:
+    """Both charts."""
+    figure.set_size_inches(11, 4.4)
+    figure.set_layout_engine("constrained")
     for axes, chart in zip(figure.subplots(1, 2), (injection, throat_sizes), strict=True):
         chart(axes, result)
-    if path is not None and files.is_root():
-        with files.replacing(files.picture_path(path)) as draft:
-            figure.savefig(draft)
     return figure
