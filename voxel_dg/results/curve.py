@@ -12,7 +12,7 @@ import numpy as np
 
 from voxel_dg.base.errors import InputError
 from voxel_dg.results.frames import frame
-from voxel_dg.storage.files import read_json, write_json
+from voxel_dg.storage.files import read_json, replacing, write_json, write_text, writing
 from voxel_dg.storage.folder import CurveFiles, RunFolder
 
 if TYPE_CHECKING:
@@ -78,14 +78,14 @@ class Curve:
         """A figure of the curve, saved to `path` if one is given."""
         from matplotlib.figure import Figure
 
+        from voxel_dg.views import files
         from voxel_dg.views.charts import draw
-        from voxel_dg.views.files import is_root
-        from voxel_dg.views.overview import save_figure
 
         figure = Figure((6.4, 4.2), dpi=130, layout="constrained")
         draw(figure.subplots(), self)
-        if path is not None and is_root():
-            save_figure(figure, path)
+        if path is not None and files.is_root():
+            with files.replacing(files.picture_path(path)) as draft:
+                figure.savefig(draft)
         return figure
 
     def _repr_png_(self) -> bytes:
@@ -104,24 +104,28 @@ def files_of(name: str, folder: Path) -> CurveFiles:
 
 def check_free(name: str, folder: Path) -> None:
     """Refuse to write over files that voxel-dg did not write, such as measured data."""
-    RunFolder(folder).check_in_the_way(path.name for path in files_of(name, folder))
+    files = files_of(name, folder)
+    for path in (files.table, files.picture):
+        if path.exists() and not files.state.exists():
+            raise InputError(f"{path} is in the way; move it")
 
 
 def save(curve: Curve, picture: bool = False) -> None:
     """Write the state and the table. A picture that is not drawn again is removed."""
     if curve.folder is None:
         return
-    folder = RunFolder(curve.folder)
-    files = folder.curves[curve.name]
-    folder.vacate(files.picture)
+    files = files_of(curve.name, curve.folder)
+    with writing(files.picture):
+        files.picture.unlink(missing_ok=True)
     write_json(files.state, {"facts": curve.facts, "planned": curve.planned, "rows": curve.rows})
     text = io.StringIO()
     table = csv.DictWriter(text, COLUMNS[curve.name], extrasaction="ignore", lineterminator="\n")
     table.writeheader()
     table.writerows(curve.rows)
-    folder.write(files.table, text.getvalue())
+    write_text(files.table, text.getvalue())
     if picture:
-        curve.plot(files.picture)
+        with replacing(files.picture) as partial:
+            curve.plot().savefig(partial, format="png")
 
 
 def run_of(folder: Path) -> str:
