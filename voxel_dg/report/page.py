@@ -11,8 +11,9 @@ from voxel_dg.report import laboratory, pictures, scal, tables
 from voxel_dg.report.cautions import cautions
 from voxel_dg.results.result import Result
 from voxel_dg.results.scal import ScalResult
+from voxel_dg.storage.ownership import publishing
 from voxel_dg.views import opengl
-from voxel_dg.views.files import is_root, replacing
+from voxel_dg.views.files import is_root
 from voxel_dg.views.subject import Subject
 
 SNAPSHOTS = 16  # at most this many are pictured and measured
@@ -36,7 +37,7 @@ def write_report(result: Result, path: str | Path | None = None) -> Path:
         path = result.folder / "report.html"
     path = Path(path).expanduser()
     if is_root():
-        with replacing(path) as draft:
+        with publishing(path) as draft:
             # A file name that is not valid Unicode must not stop the report.
             draft.write_text(_render(result), encoding="utf-8", errors="replace")
     return path
