@@ -19,8 +19,18 @@ if TYPE_CHECKING:
 
 
 def export(arguments: Namespace) -> None:
-    """Write one field of one snapshot."""
-    load_result(arguments.folder).export(arguments.file, arguments.field, arguments.step)
+    """Write one field of one snapshot, or the tables of a core analysis."""
+    from voxel_dg.tables.export import SUFFIX, write_tables
+
+    result = load_result(arguments.folder)
+    of_tables = {name: getattr(arguments, name) for name in ("keywords", "units", "curves")}
+    given = {name: value for name, value in of_tables.items() if value is not None}
+    if arguments.file.suffix.lower() != SUFFIX and not given:
+        result.export(arguments.file, arguments.field, arguments.step)
+    elif arguments.step is not None or arguments.field != "c":
+        raise InputError("tables are of all steps; leave out --step and --field")
+    else:
+        write_tables(result, arguments.file, **given)
     log.info("Wrote %s", arguments.file)
 
 

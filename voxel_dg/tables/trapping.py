@@ -1,0 +1,83 @@
+"""The residual saturation, how well an image gives it, and Land's constant."""
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from voxel_dg.results.scal_record import Names, Row
+
+#: Simulators take a relative permeability up to this for zero (TOLCRIT).
+IMMOBILE = 1e-6
+#: An image gives no residual if its bracket is wider than this.
+WIDEST_BRACKET = 0.1
+_NO_OIL = 1e-6
+
+
+class Bracket(NamedTuple):
+    """Two oil saturations, between which the residual of a large sample lies.
+
+    Oil that no longer spans a sample cannot flow through it, but some still leaves by the inlet.
+    In a large sample little would.
+
+    Attributes:
+        low: What is left at the end of imbibition.
+        high: Where the oil stopped spanning the averaged layers.
+    """
+
+    low: float
+    high: float
+
+    @property
+    def is_narrow(self) -> bool:
+        return self.high - self.low <= WIDEST_BRACKET
+
+    def doubt(self, names: Names) -> str:
+        """Why a wide one gives no residual."""
+        return (
+            f"the image is too small to give a residual {names.oil} saturation: it lies between "
+            f"{self.low:z.3f}, where imbibition ends, and {self.high:z.3f}, where the {names.oil} "
+            "stops spanning the sample; use a larger image"
+        )
+
+
+def bracket(imbibition: list[Row]) -> Bracket | None:
+    """None if the rows do not tell whether the oil spans."""
+    spans = [_spans(row) for row in imbibition]
+    if not imbibition or None in spans:
+        return None
+    last = max((index for index, spanning in enumerate(spans) if spanning), default=-1)
+    cut = imbibition[min(last + 1, len(imbibition) - 1)]
+    residual = imbibition[-1].oil
+    return Bracket(residual, max(cut.oil, residual))
+
+
+def _spans(row: Row) -> bool | None:
+    return row.oil_spans if row.kr_oil is None else row.kr_oil > IMMOBILE
+
+
+def land(initial: NDArray, constant: float) -> NDArray:
+    """Land's residual saturation, initial / (1 + C initial)."""
+    return initial / (1 + constant * initial)
+
+
+class LandFit(NamedTuple):
+    """Land's constant by least squares on the residuals, and that of each point alone."""
+
+    constant: float
+    each: NDArray
+
+
+def fit_land(initial: NDArray, residual: NDArray) -> LandFit | None:
+    """None if no oil is trapped. Points without trapped oil have no constant of their own."""
+    trapped = (initial > _NO_OIL) & (residual > _NO_OIL)
+    each = 1 / residual[trapped] - 1 / initial[trapped]
+    if not trapped.any():
+        return None
+    if np.count_nonzero(initial > _NO_OIL) == 1:
+        return LandFit(float(each[0]), each)
+    from scipy.optimize import least_squares
+
+    start = max(float(np.median(each)), 0.0)
+    best = least_squares(lambda c: land(initial, c[0]) - residual, [start], bounds=(-0.99, np.inf))
+    return LandFit(float(best.x[0]), each)
