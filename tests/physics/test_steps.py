@@ -91,7 +91,7 @@ def test_landing_leaves_no_sliver(proposal, limit):
     assert tau == limit or limit - tau >= 0.999 * tau
 
 
-@pytest.mark.slow
+@pytest.mark.validation
 @settings(max_examples=10)
 @given(st.integers(0, 999), st.sampled_from([0, 1, 2]), st.sampled_from([3.0, 100.0, "auto"]))
 def test_the_implicit_scheme_never_raises_the_energy(seed, degree, step):
