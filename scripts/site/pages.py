@@ -24,6 +24,7 @@ API = {
 # Classes that public functions return, but that users do not construct.
 RETURNED = (
     "voxel_dg.results.scal.ScalResult",
+    "voxel_dg.results.mercury.MercuryResult",
     "voxel_dg.results.curve.Curve",
     "voxel_dg.analysis.morphology.Morphology",
 )

@@ -156,7 +156,14 @@ def _analysis(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--axis", type=str.lower, choices=("x", "y", "z"), help="default: x")
     _set(parser, "scal.receding_angle=20")
     keys = ", ".join(name for name, key in KEYS.items() if key.table == "scal")
-    parser.epilog = f"Keys for --set: fluids.tension, flow.sides, {keys}."
+    parser.epilog = f"Keys for --set: fluids.tension, fluids.names, flow.sides, {keys}."
+
+
+def _injection(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("--axis", type=str.lower, choices=("x", "y", "z"), help="default: x")
+    _set(parser, "mercury.angle=130")
+    keys = ", ".join(name for name, key in KEYS.items() if key.table == "mercury")
+    parser.epilog = f"Keys for --set: {keys}, scal.unresolved_water, scal.total_porosity."
 
 
 def _pressure_steps(parser: argparse.ArgumentParser) -> None:
@@ -206,7 +213,7 @@ def _view(parser: argparse.ArgumentParser) -> None:
 
 # The module of each command's function, its summary, and its options. The commands of these modules
 # run on all ranks, and the others on rank 0.
-_ON_ALL_RANKS = ("images", "solving", "permeability", "laboratory", "scal")
+_ON_ALL_RANKS = ("images", "solving", "permeability", "laboratory", "scal", "mercury")
 _COMMANDS: dict[str, tuple[Any, ...]] = {
     "demo": ("solving", "run a small displacement through a grain pack", _demo, _set, _json),
     "info": ("images", "say what was read, and what a run would cost", _source, _set, _json),
@@ -215,6 +222,10 @@ _COMMANDS: dict[str, tuple[Any, ...]] = {
     "scal": (
         *("scal", "special core analysis: capillary pressure, relative permeability, residual oil"),
         *(_source, _output, _analysis, _json),
+    ),
+    "mercury": (
+        *("mercury", "mercury injection: the intrusion curve, throat sizes, Thomeer's fit"),
+        *(_source, _output, _injection, _json),
     ),
     "run": ("solving", "run a case file, or flood an image along x", _source, _output, _set, _json),
     "resume": ("solving", "continue or extend a run", _folder, _set, _json),
