@@ -15,14 +15,14 @@ class Partition:
 
     It cuts between cubic tiles, so it needs only their counts of voxels, from which every rank
     computes the same partition. The axis `along` (0 is x) is cut last, for work that lies
-    unevenly along it.
+    unevenly along it. No cut passes through a cube of the edge `whole`, a power of two.
     """
 
-    def __init__(self, mask: Voxels, ranks: int, along: int | None = None) -> None:
+    def __init__(self, mask: Voxels, ranks: int, along: int | None = None, whole: int = 1) -> None:
         mask = as_slabs(mask)
         self._shape, self.ranks = mask.shape, ranks
         self._weights = np.array([_RELUCTANCE if axis == along else 1 for axis in (2, 1, 0)])
-        self._tile = _tile_edge(mask, ranks) if ranks > 1 else max(mask.shape)
+        self._tile = max(_tile_edge(mask, ranks), whole) if ranks > 1 else max(mask.shape)
         counts = _count_by_tile(mask, self._tile) if ranks > 1 else np.ones((1, 1, 1), np.int64)
         self._owners = np.full(counts.shape, -1, np.int32)
         self._bisect(np.argwhere(counts), counts[counts > 0], 0, ranks)
