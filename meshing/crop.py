@@ -80,3 +80,16 @@ def parse_shape(shape: Sequence[int] | str) -> tuple[int, ...]:
     if len(lengths) not in (2, 3) or not all(n.is_integer() and 0 < n < 2**53 for n in lengths):
         raise InputError(f"--shape takes the numbers of voxels along x, y and z, not {shape!r}")
     return tuple(map(int, lengths))
+
+
+def part_of(window: Window, part: Window) -> Window:
+    """Where a part of a window lies in the whole."""
+    pairs = zip(window, part, strict=True)
+    return tuple(
+        slice(outer.start + inner.start, outer.start + inner.stop) for outer, inner in pairs
+    )
+
+
+def crop_text(window: Window) -> str:
+    """A window as `--crop` takes it."""
+    return ",".join(f"{part.start}:{part.stop}" for part in reversed(window))

@@ -11,3 +11,7 @@ class InputError(ValueError):
         ...     print(error)
         absent.tif: no such file; check the path
     """
+
+
+class NoPoreError(InputError):
+    """An image that has none of its pore labels."""

@@ -225,9 +225,6 @@ def sweep_order(z: NDArray, y: NDArray, x: NDArray) -> NDArray[np.intp]:
     return np.argsort(key, kind="stable")
 
 
-connected_pieces = graph_components
-
-
 class _Locator:
     """Finds the positions of keys in an unsorted array; -1 for those it lacks."""
 

@@ -13,15 +13,15 @@ from numpy.typing import ArrayLike
 
 from meshing import labels as labelling
 from meshing.collective import alike, extremes
-from meshing.crop import Range, crop_window
-from meshing.errors import InputError
+from meshing.crop import Range, Window, crop_window
+from meshing.errors import InputError, NoPoreError
 from meshing.labels import PoreLabels
 from meshing.pores import percolation
 from meshing.refine import check_refinement, smooth_labels, split_slabs
 from meshing.sample import Mask, Scan, find_sample, unless_all
 from meshing.slabs import Slabs, flat_axis
 from meshing.threshold import level_of, parse_threshold, segment
-from meshing.units import Length, Stated, format_length, parse_length
+from meshing.units import Length, Stated, format_length, parse_voxel_size
 
 # Random packs of grains stay below this porosity, and rocks far below it.
 _INVERTED_POROSITY = 0.6
@@ -36,6 +36,14 @@ class Parts(NamedTuple):
     sample: Slabs | None
 
 
+class Placement(NamedTuple):
+    """Where an image lay in its file before it was refined, in the order z, y, x."""
+
+    shape: tuple[int, ...]  # of the file
+    asked: Window  # by the crop
+    window: Window  # that the sample fills
+
+
 class Image:
     """A segmented 2D or 3D image.
 
@@ -45,7 +53,7 @@ class Image:
     Args:
         array: Booleans or labels, indexed [z, y, x], or [y, x] for one layer.
         pore: The label of the pore space, or a list of labels. By default True in a boolean
-            array, and otherwise 0.
+            array, and otherwise 0. With () no voxel is pore, as in a block of microporous rock.
         voxel_size: The edge of a voxel: metres, text such as "5.345 um", or a Pint quantity.
         threshold: Segments a greyscale array: values below it get label 0, the rest label 1.
             "otsu" chooses it from the histogram of the sample.
@@ -59,6 +67,7 @@ class Image:
         voxel_size: The edge of a voxel in metres, or None if it is not known.
         threshold: The grey level at which it was segmented, or None.
         dtype: The type that the values were stored in.
+        placement: The part of its file that it is, if `read_image` read it.
 
     Example:
         >>> labels = np.array([[9, 0, 1, 9], [0, 0, 1, 1]])
@@ -79,7 +88,8 @@ class Image:
     ) -> None:
         values = _as_volume(array)
         self.dtype = values.local.dtype.newbyteorder("=")
-        self.voxel_size = None if voxel_size is None else parse_length(voxel_size)
+        self.voxel_size = None if voxel_size is None else parse_voxel_size(voxel_size)
+        self.placement: Placement | None = None
         self._remarks: list[str] = []
         self._read_whole: Callable[[], Image] | None = None
         threshold = parse_threshold(threshold)
@@ -94,7 +104,7 @@ class Image:
         self.label_counts = labelling.count_labels(self._labels, sample)
         labelling.refuse_greyscale(self._labels, self.label_counts, pore_named=pore is not None)
         default = int(self._labels.local.dtype == bool)
-        self.pore_labels = labelling.parse_labels(default if pore is None else pore)
+        self.pore_labels = labelling.parse_pore(default if pore is None else pore)
         self._require_pore_labels(values)
 
     @classmethod
@@ -112,7 +122,9 @@ class Image:
             >>> meshing.Image.stored([[0, 1]], 0, 5e-6, warnings=["a doubt"]).warnings()
             ['a doubt']
         """
-        image = cls(labels, pore, voxel_size and Stated(voxel_size), mask=sample)
+        image = cls(
+            labels, tuple(np.ravel(pore).tolist()), voxel_size and Stated(voxel_size), mask=sample
+        )
         image._remarks = list(warnings)
         return image
 
@@ -215,6 +227,7 @@ class Image:
         window = crop_window((x, y, z), self._labels.shape)
         sample = None if self.sample is None else Slabs(self.sample[window].copy())
         part = self._with_voxels(Slabs(self.labels[window].copy()), sample)
+        part.placement = None
         if not part.pore_labels:
             raise InputError("the crop holds no pore voxel; choose another --crop")
         return part
@@ -241,7 +254,7 @@ class Image:
             labels = split_slabs(self._labels, parts)
         sample = None if self._sample is None else split_slabs(self._sample, parts)
         fine = self._with_voxels(labels, sample)
-        fine.voxel_size = self.voxel_size and self.voxel_size / int(parts)
+        fine.voxel_size = self.voxel_size and Stated(self.voxel_size / int(parts))
         if self._read_whole is not None:
             fine._read_whole = partial(_refined, self._read_whole, parts, method)
         return fine
@@ -268,7 +281,7 @@ class Image:
             "pore_voxels": self.pore_voxels,
             "bulk_voxels": self.bulk_voxels,
             "percolates": percolation(self.parts.pore),
-            "pore_centroid": self._pore_centroid(),
+            "pore_centroid": self._pore_centroid() if self.pore_labels else None,
         }
 
     def warnings(self) -> list[str]:
@@ -293,10 +306,7 @@ class Image:
         if not solids and self.threshold is not None:
             found.append(f"--threshold {self.threshold:g} leaves no solid voxel; choose another")
         if self.voxel_size is not None and self.voxel_size > _COARSEST_SCAN:
-            found.append(
-                f"the voxels are {format_length(self.voxel_size)} wide; a number without a unit "
-                "is in metres, so give the unit, as in --voxel-size 5.345um"
-            )
+            found.append(f"the voxels are {format_length(self.voxel_size)} wide; check the unit")
         return list(dict.fromkeys(found))
 
     def __repr__(self) -> str:
@@ -333,6 +343,8 @@ class Image:
         return other
 
     def _pore_text(self) -> str:
+        if not self.pore_labels:
+            return "no label"
         if self.threshold is not None and len(self.pore_labels) == 1:
             return f"values {'from' if self.pore_labels[0] else 'below'} {self.threshold:g}"
         if self._labels.local.dtype == bool and len(self.pore_labels) == 1:
@@ -362,7 +374,8 @@ class Image:
         if len(absent) == len(self.pore_labels):
             cause += ", so there is no pore voxel"
         present = labelling.list_labels(list(self.label_counts))
-        raise InputError(f"{cause}; choose --pore from its labels: {present}")
+        refusal = NoPoreError if len(absent) == len(self.pore_labels) else InputError
+        raise refusal(f"{cause}; choose --pore from its labels: {present}")
 
 
 def as_image(image: Image | ArrayLike) -> Image:

@@ -98,7 +98,7 @@ def count_labels(labels: Slabs, sample: Slabs | None = None) -> dict[int, int]:
 
 def occurs(values: Slabs, value: float) -> bool:
     """Whether any voxel has this value."""
-    return anywhere(values, any((block == value).any() for block in blocks(values.local)))
+    return anywhere(values, any(_among(block, [value]).any() for block in blocks(values.local)))
 
 
 def refuse_greyscale(labels: Slabs, counts: dict[int, int], pore_named: bool) -> None:
@@ -141,14 +141,24 @@ def parse_labels(pore: PoreLabels, option: str = "--pore") -> tuple[int, ...]:
     raise InputError(f"{option} takes a label or a list of labels, all whole numbers, not {pore!r}")
 
 
+def parse_pore(pore: PoreLabels) -> tuple[int, ...]:
+    """As `parse_labels`, but an empty tuple says that no voxel is pore."""
+    return () if isinstance(pore, tuple) and not pore else parse_labels(pore)
+
+
 def select(labels: np.ndarray, chosen: Sequence[float]) -> np.ndarray:
     """Which voxels have one of the chosen labels."""
     if labels.dtype == bool and tuple(chosen) == (1,):
         return labels
     mask = np.empty(labels.shape, bool)
     for part, block in zip(blocks(mask), blocks(labels), strict=True):
-        part[...] = block == chosen[0] if len(chosen) == 1 else np.isin(block, chosen)
+        part[...] = _among(block, chosen)
     return mask
+
+
+def _among(block: np.ndarray, chosen: Sequence[float]) -> np.ndarray:
+    found = block == chosen[0] if len(chosen) == 1 else np.isin(block, chosen)
+    return found | np.isnan(block) if any(value != value for value in chosen) else found
 
 
 def list_labels(labels: Sequence[int]) -> str:

@@ -15,6 +15,7 @@ from meshing.collective import alike, anywhere, collected, extremes, on_root
 from meshing.cores import Core, Sections, Stencil, find_cores, join_sections, section_pieces
 from meshing.crop import Window, crop_window
 from meshing.errors import InputError
+from meshing.readers import open_mask
 from meshing.slabs import Slabs
 from meshing.threshold import level_of, otsu, segment
 
@@ -22,6 +23,8 @@ if TYPE_CHECKING:
     from mpi4py import MPI
 
 type Mask = str | os.PathLike[str] | ArrayLike
+
+MASK_WORDS = ("auto", "none", "cylinder", "marked")
 
 
 @dataclass(frozen=True)
@@ -31,12 +34,14 @@ class Scan:
     Attributes:
         shape: The whole image's, [z, y, x].
         window: Where the values lie in it.
+        read: Reads the values in any window of it. It is collective.
         sections: Reads its cross-sections, for rank 0 alone. It is collective.
         comm: The ranks that read it together.
     """
 
     shape: tuple[int, ...]
     window: Window
+    read: Callable[[Window], Slabs]
     sections: Callable[[], list[Sections]]
     comm: MPI.Comm | None
 
@@ -48,13 +53,21 @@ class Scan:
             pieces = section_pieces([values.local], values.shape, values.layers.start)
             return join_sections(collected(values.comm, pieces), values.shape)
 
-        return cls(values.shape, crop_window(None, values.shape), sections, comm or values.comm)
+        def read(window: Window) -> Slabs:
+            return values if window == whole else Slabs(values.box(window))
+
+        whole = crop_window(None, values.shape)
+        return cls(values.shape, whole, read, sections, comm or values.comm)
+
+    def held(self, values: Slabs) -> Scan:
+        """The same scan, which need not be read again if these values are all of it."""
+        return Scan.of(values, self.comm) if values.shape == self.shape else self
 
 
 def keyword(mask: Mask | None) -> str | None:
-    """The word that the mask is, if it is cylinder or none."""
+    """The word that the mask is, unless it is a file or an array."""
     word = mask.strip().lower() if isinstance(mask, str) else None
-    return word if word in ("cylinder", "none") else None
+    return word if word in MASK_WORDS else None
 
 
 def find_sample(
@@ -71,9 +84,8 @@ def find_sample(
     elif keyword(mask) == "cylinder":
         sample = _cylinder(values, scan, outside, threshold)
     elif isinstance(mask, str | os.PathLike) and not keyword(mask):
-        from meshing.readers import read_mask
-
-        sample = read_mask(mask, scan, values)
+        with open_mask(mask, scan.shape, scan.comm) as source:
+            sample = as_sample(source.read(mask_window(source.volume.shape, scan)), values)
     elif mask is not None and not keyword(mask):
         sample = _from_array(np.asarray(mask), scan, values)
     if outside:

@@ -1,15 +1,16 @@
-"""Noticing a round core that was read without a mask, and telling it from a built shape."""
+"""Noticing a round core, or rock of another outline, that was read without a mask."""
 
 import itertools
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 
 import numpy as np
 
+from meshing.collective import anywhere
 from meshing.cores import CUT_SURFACE, Core, corner_labels
-from meshing.crop import Window
 from meshing.cylinders import NARROWEST
 from meshing.errors import InputError
 from meshing.image import Image
+from meshing.margins import rock_axes
 from meshing.sample import Scan, find_stencil
 from meshing.threshold import segment
 
@@ -22,25 +23,35 @@ _LEAST_RADIUS = 7  # voxels; a smaller cylinder may be one pore or grain of a sm
 _FEW_LAYERS = 12  # in fewer, the outline of one large grain can pass for that of a core
 _PARTIAL_ARC = 16  # points per section that must lie on a core of which only a part is seen
 _THIN_ARC = 64  # the same for any core, where there are too few layers to confirm one another
+_SURROUNDING = 0.02  # the least share of a section that lies outside another outline
+_ALONG_SIDES = 0.7  # the greatest share of a side of its box that such an outline runs along
+_CONVEX = 0.85  # the least share of its span that it fills
+_RIM = 2  # voxels
+_LONG = 16  # layers, over which no wall of a pore stays straight
+_CUT_RIM = 0.6  # how full the rim of a cut prism is beside its middle, at least
 
 
 def check_for_core(
     image: Image,
     scan: Scan,
-    read: Callable[[Window], np.ndarray],
+    uncropped: bool,
     threshold: float | str | None,
     outside: Sequence[float],
+    mode: str,
 ) -> list[str]:
-    """Refuse a core whose surroundings count as pore, and warn of one where they count as solid.
+    """Refuse a round core. In the mode "marked", only warn if its surroundings count as solid.
 
     Args:
         image: What was read of the scan.
         scan: The whole image.
-        read: Reads the stored values in a window of the scan.
+        uncropped: Whether the user asked for all of it.
         threshold: The option that the image was read with.
         outside: The values that are already left out.
+        mode: The word of the mask option.
     """
-    if not _worth_a_search(image, scan, read):
+    if not _worth_a_search(image, scan, uncropped):
+        return []
+    if uncropped and threshold != "otsu" and not rock_axes(image.parts.labels, scan.window):
         return []
     found = find_stencil(scan, threshold, outside, lambda core: _is_rock(core, image.pore_labels))
     if found is None:
@@ -59,29 +70,94 @@ def check_for_core(
     options = "give --mask cylinder to leave them out, or --mask none if they are sample"
     if set(core.surroundings) & set(image.pore_labels):
         raise InputError(f"{seen} would count as pore; {options}")
+    if mode == "auto":
+        raise InputError(f"{seen} would count as solid; {options}")
     return [f"the image {seen[3:]} count as solid, which lowers the porosity; {options}"]
 
 
-def _worth_a_search(image: Image, scan: Scan, read: Callable[[Window], np.ndarray]) -> bool:
+def check_outline(image: Image) -> None:
+    """Refuse rock that lies in a label of its own, or that was cut to a prism of any shape."""
+    labels = image.parts.labels
+    if image.parts.sample is not None or len(image.label_counts) < 2:
+        return
+    for axis in range(3):
+        corners = corner_labels(labels, axis)
+        if min(np.delete(labels.shape, axis)) < 2 * NARROWEST or len(corners) < 3:
+            continue
+        label = max(corners, key=corners.count)
+        if corners.count(label) >= 3:
+            _check_surroundings(image, axis, label)
+
+
+def _check_surroundings(image: Image, axis: int, label: int) -> None:
+    labels = image.parts.labels
+    others = np.count_nonzero(labels.local != label, axis=axis)
+    others = np.concatenate(labels.gather(others)) if axis else labels.sum(others)
+    outside = _outside(others > 0)
+    if outside is None:
+        return
+    middle = tuple(slice(length // 4, length - length // 4) for length in labels.shape)
+    varied = len(rock_axes(labels, middle))
+    if varied and not anywhere(labels, (labels.within(middle) == label).any()):
+        remedy = f"--outside {label}"
+    elif varied == 3 and labels.shape[axis] >= _LONG and _has_cut_rim(others, outside):
+        remedy = "--crop within the rock, --mask FILE or, for a round core, --mask cylinder"
+    else:
+        return
+    phase = "pore" if label in image.pore_labels else "solid"
+    raise InputError(
+        f"label {label} surrounds the rock along {'zyx'[axis]}, fills {outside.mean():.0%} of the "
+        f"image there, and would count as {phase}; to leave it out give {remedy}, or give "
+        "--mask none if it is sample"
+    )
+
+
+def _outside(reached: np.ndarray) -> np.ndarray | None:
+    """What lies around the shadow of a body, if that shadow is convex but no rectangle."""
+    from scipy import ndimage
+
+    shadow = ndimage.binary_fill_holes(reached)
+    box = shadow[np.ix_(shadow.any(axis=1), shadow.any(axis=0))]
+    sides = box[0], box[-1], box[:, 0], box[:, -1]
+    if 1 - box.mean() < _SURROUNDING or max(side.mean() for side in sides) > _ALONG_SIDES:
+        return None
+    spanned = _spanned(box) | _spanned(box.T).T
+    return ~shadow if box.sum() >= _CONVEX * spanned.sum() else None
+
+
+def _spanned(rows: np.ndarray) -> np.ndarray:
+    """Each row from its first true value to its last."""
+    return np.logical_or.accumulate(rows, 1) & np.logical_or.accumulate(rows[:, ::-1], 1)[:, ::-1]
+
+
+def _has_cut_rim(others: np.ndarray, outside: np.ndarray) -> bool:
+    """Whether the outermost lines along a body cross as much of it as those behind them."""
+    from scipy import ndimage
+
+    depth = ndimage.distance_transform_cdt(~outside, "taxicab")
+    behind = others[depth > _RIM]
+    return bool(behind.size and others[depth == 1].mean() >= _CUT_RIM * behind.mean())
+
+
+def _worth_a_search(image: Image, scan: Scan, whole: bool) -> bool:
     """Whether edges of the box have one label, which is quick to see and rare in rock."""
     if image.pore_voxels == image.bulk_voxels:
         return False
-    whole = image._labels.shape == scan.shape
     for axis in range(3):
         if min(np.delete(scan.shape, axis)) < NARROWEST:
             continue
         corners = corner_labels(image._labels, axis)
         if whole and len(corners) >= 3:
             return True
-        if set(corners) & set(image.pore_labels) and (whole or _open_corner(image, scan, read)):
+        if set(corners) & set(image.pore_labels) and (whole or _open_corner(image, scan)):
             return True
     return False
 
 
-def _open_corner(image: Image, scan: Scan, read: Callable[[Window], np.ndarray]) -> bool:
+def _open_corner(image: Image, scan: Scan) -> bool:
     """Whether two corners of the whole scan are uniform, and could be its surroundings."""
     ends = [(slice(0, min(_CORNER, n)), slice(max(n - _CORNER, 0), n)) for n in scan.shape]
-    blocks = [read(window) for window in itertools.product(*ends)]
+    blocks = [scan.read(window).box((slice(None),)) for window in itertools.product(*ends)]
     if image.threshold is not None:
         blocks = [segment(block, image.threshold) for block in blocks]
     return sum(bool(np.isin(block, image.pore_labels).all()) for block in blocks) >= 2

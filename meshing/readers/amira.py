@@ -77,7 +77,9 @@ def open_volume(path: Path, request: Request) -> Volume:
     if field.components != 1:
         raise InputError(f"it has {field.components} values per voxel; export a label field")
     volume = _open_field(path, data, field, shape, request)
-    return replace(volume, spacing=_spacing(header, shape), unit=_unit(header))
+    return replace(
+        volume, spacing=_spacing(header, shape), unit=_unit(header), names=_materials(header)
+    )
 
 
 def _fields(header: str, voxels: int, cursor: Cursor) -> dict[str, _Field]:
@@ -138,6 +140,21 @@ def _spacing(header: str, shape: tuple[int, ...]) -> list[float]:
     ends = numbers(box[1], float, "BoundingBox") if box else []
     axes = zip(ends[::2], ends[1::2], reversed(shape), strict=False)
     return [(high - low) / (n - 1) for low, high, n in axes if n > 1]
+
+
+def _materials(header: str) -> dict[int, str]:
+    """The names of the labels, which are numbered in the order of the block `Materials`."""
+    start = re.search(r"\bMaterials\s*\{", header)
+    names: list[str] = []
+    depth, word = 1, ""
+    for token in re.findall(r'"[^"\n]*"|[{}]|[^\s{}"]+', header[start.end() :] if start else ""):
+        if token == "{" and depth == 1:
+            names.append(word)
+        depth += (token == "{") - (token == "}")
+        word = token
+        if not depth:
+            break
+    return dict(enumerate(names))
 
 
 def _unit(header: str) -> str | None:

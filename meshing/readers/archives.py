@@ -2,15 +2,16 @@
 
 import copy
 import tarfile
-import tempfile
 import zipfile
 import zlib
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import suppress
 from pathlib import Path, PureWindowsPath
 from typing import IO
 
 from meshing.errors import InputError
 from meshing.readers import payload
+from meshing.readers.scratch import scratch_folder
 from meshing.readers.volume import DEFLATE_RATIO, Request, check_holds, damage_as_input_error
 
 MOST_MEMBERS = 100_000
@@ -18,26 +19,35 @@ MOST_NESTED = 4
 CODECS = {b"\x1f\x8b\x08": "zlib", b"BZh": "bzip2", b"\xfd7zXZ": "lzma"}
 _DEFLATE64 = 9
 _DEFLATE64_PIECE = 2**11  # bytes, which can unpack to 60 MB
+_SLACK = 2**23  # bytes that a file may exceed its declared size by, so that a reader can say more
+_WIDEST_VOXEL = 8  # bytes; the header that gives a member's type may not be unpacked yet
+# Where no size is declared, so much is unpacked, or else so many times the size of the archive.
+_ALWAYS_UNPACKED, _HIGHEST_RATIO = 2**27, 4096
 _INNER_SUFFIX = {".gz": "", ".gzip": "", ".bz2": "", ".xz": "", ".tgz": ".tar"}
 
 
-def unpack(path: Path, request: Request) -> Path:
-    """Take off one layer of packing. Returns the file, or the folder of files, that was inside."""
+def unpack(path: Path, request: Request, declared: Callable[[Path], int | None]) -> Path:
+    """Take off one layer of packing. Returns the file, or the folder of files, that was inside.
+
+    `declared` gives the size that a file should have from its start, if that is known.
+    """
     if len(request.archives) >= MOST_NESTED:
         raise InputError(f"it is packed more than {MOST_NESTED} times over; unpack it yourself")
     request.archives.append(path)
-    folder = Path(request.resources.enter_context(tempfile.TemporaryDirectory()))
+    folder = request.resources.enter_context(scratch_folder())
+    plausible = max(_ALWAYS_UNPACKED, _HIGHEST_RATIO * request.archives[0].stat().st_size)
+    writer = _Writer(declared, plausible)
     data = payload.mapped(path)
     for magic, codec in CODECS.items():
         if data[: len(magic)] == magic:
             suffix = _INNER_SUFFIX.get(path.suffix.lower(), "")
             inner = folder / (path.stem + suffix)
-            _write(inner, payload.decompressed(payload.pieces(data), codec))
+            writer.write(inner, payload.decompressed(payload.pieces(data), codec), 1)
             return inner
     with damage_as_input_error("an archive"):
         members = _zip_members(path) if data[:2] == b"PK" else _tar_members(path)
         for name, contents in members:
-            _write(_inside(folder, name), contents)
+            writer.write(_inside(folder, name), contents, _WIDEST_VOXEL)
     return folder
 
 
@@ -110,10 +120,58 @@ def _inside(folder: Path, name: str) -> Path:
     return folder.joinpath(*parts or ["unnamed"])
 
 
-def _write(target: Path, contents: Iterable[bytes]) -> None:
-    target.parent.mkdir(parents=True, exist_ok=True)
-    with target.open("wb") as file:
-        for piece in contents:
-            file.write(piece)
-            if file.tell() > payload.MOST_UNPACKED_BYTES:
-                payload.check_unpacked_size(file.tell())
+class _Writer:
+    """Writes the files of one archive, and stops at a size that they should not have."""
+
+    def __init__(self, declared: Callable[[Path], int | None], plausible: int) -> None:
+        self._declared = declared
+        self._left = min(plausible, payload.MOST_UNPACKED_BYTES)  # for files of unknown size
+
+    def write(self, target: Path, contents: Iterable[bytes], leeway: int) -> None:
+        target.parent.mkdir(parents=True, exist_ok=True)
+        size, asked = None, False
+        with target.open("wb") as file:
+            for piece in contents:
+                file.write(piece)
+                if file.tell() > _SLACK and not asked:
+                    file.flush()
+                    size, asked = self._size(target), True
+                if size is not None and file.tell() > leeway * size + _SLACK:
+                    raise InputError(_beyond(target.name, size))
+                if size is None and file.tell() > self._left:
+                    raise InputError(
+                        "it unpacks to thousands of times its size, or to over "
+                        f"{payload.MOST_UNPACKED_BYTES:,} bytes; if so, unpack it yourself"
+                    )
+            self._left -= file.tell() if size is None else 0
+
+    def _size(self, start: Path) -> int | None:
+        size = None
+        with suppress(InputError):  # Its reader will say what is wrong.
+            size = self._declared(start)
+        if size is None:
+            self._check_last_member(start)
+        else:
+            payload.check_unpacked_size(size)
+        return size
+
+    def _check_last_member(self, start: Path) -> None:
+        """If a tar file is being unpacked, judge the member that has begun by its first bytes."""
+        with suppress(tarfile.TarError), tarfile.open(start, "r:") as archive:
+            member = next((m for m in archive if m.size > _SLACK and m.isfile()), None)
+            if member is None:
+                return
+            with scratch_folder() as folder, start.open("rb") as stream:
+                stream.seek(member.offset_data)
+                head = folder / _inside(folder, member.name).name
+                head.write_bytes(stream.read(payload.PIECE_BYTES))
+                size = self._size(head)
+            if size is not None and member.size > _WIDEST_VOXEL * size + _SLACK:
+                raise InputError(_beyond(head.name, size))
+
+
+def _beyond(name: str, size: int) -> str:
+    return (
+        f"{name} unpacks to far more than the {size:,} bytes that its shape and type come to; "
+        "correct these in its name or header, or give --shape and --dtype"
+    )

@@ -1,7 +1,9 @@
 """What names and attributes say about an array in HDF5, NetCDF or Zarr: axes, units, packing."""
 
+import csv
 import json
 import re
+from collections import ChainMap
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Any
@@ -25,7 +27,7 @@ _AXIS_WORDS |= {"depth": "z", "slice": "z"}
 def interpret(
     stored: Volume,
     names: Sequence[str],
-    attributes: Mapping[str, Any],
+    attributes: ChainMap[str, Any],
     coordinates: Sequence[Coordinate] = (),
 ) -> Volume:
     """The array with its axes as z, y, x, its values unpacked, and its voxel size.
@@ -33,7 +35,7 @@ def interpret(
     Args:
         stored: The array as it is stored.
         names: The names of its dimensions, which may be empty; then attributes may give them.
-        attributes: Its own and those that it inherits.
+        attributes: Its own, and then those of its groups. Only its own describe its values.
         coordinates: For each dimension, its coordinate variable.
     """
     tags = json.loads(text(attributes["axistags"]))["axes"] if "axistags" in attributes else []
@@ -52,10 +54,12 @@ def interpret(
     def read(window: Window) -> np.ndarray:
         values = stored.read(window)
         with damage_as_input_error("a packed array"):
-            return _unpack(values, attributes)
+            return _unpack(values, own)
 
-    masked = (*stored.masked, *_fill_values(attributes))
-    return replace(stored, read=read, spacing=spacing, unit=unit, masked=masked).transposed(order)
+    own = attributes.maps[0]
+    volume = replace(stored, read=read, spacing=spacing, unit=unit, names=_label_names(own))
+    volume.masked = (*stored.masked, *_fill_values(own))
+    return volume.transposed(order)
 
 
 def axis_order(names: Sequence[str], shape: Sequence[int]) -> list[int]:
@@ -138,7 +142,21 @@ def _fill_values(attributes: Mapping[str, Any]) -> list[float]:
     marks = (np.ravel(attributes.get(key, ())) for key in ("_FillValue", "missing_value"))
     numbers = [mark for mark in marks if mark.size and mark.dtype.kind in "iuf"]
     unpacked = (_unpack(mark[(mark != 0) & (mark != 1)], attributes) for mark in numbers)
-    return [v for mark in unpacked if mark.dtype != bool for v in mark[np.isfinite(mark)].tolist()]
+    return [v for mark in unpacked if mark.dtype != bool for v in mark.tolist()]
+
+
+def _label_names(attributes: Mapping[str, Any]) -> dict[int, str]:
+    """From the flags of the CF conventions, or from a table `labels` with Name and Index."""
+    if "flag_values" in attributes:
+        meanings = " ".join(map(text, np.ravel(attributes.get("flag_meanings", "")))).split()
+        labels = re.findall(r"-?[\d.]+", " ".join(map(text, np.ravel(attributes["flag_values"]))))
+        pairs = list(zip(labels, meanings, strict=False))
+    else:
+        lines = "\n".join(map(text, np.ravel(attributes.get("labels", "")))).splitlines()
+        rows = csv.DictReader(lines, restval="", skipinitialspace=True)
+        pairs = [(row.get("Index", ""), row.get("Name", "")) for row in rows]
+    whole = re.compile(r"-?\d{1,15}(\.0*)?")
+    return {int(float(label)): name for label, name in pairs if whole.fullmatch(label)}
 
 
 def _unpack(values: np.ndarray, attributes: Mapping[str, Any]) -> np.ndarray:

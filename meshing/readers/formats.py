@@ -1,7 +1,9 @@
 """Finds out what a path holds, and hands it to the reader for that."""
 
+import math
 import re
 from dataclasses import replace
+from functools import partial
 from importlib import import_module
 from pathlib import Path
 
@@ -49,8 +51,21 @@ def open_volume(path: Path, request: Request) -> Volume:
     if reader == "archives" and zarr.is_store(path):
         return zarr.open_volume(path, request)
     if reader == "archives":
-        return replace(open_volume(archives.unpack(path, request), request), streamed=True)
+        unpacked = archives.unpack(path, request, partial(_declared_bytes, request=request))
+        return replace(open_volume(unpacked, request), streamed=True)
     return import_module(f"meshing.readers.{reader}").open_volume(path, request)
+
+
+def _declared_bytes(path: Path, request: Request) -> int | None:
+    """The size of a file of which only the start is unpacked, if its name or its header says."""
+    reader = _reader(path, request)
+    module = import_module(f"meshing.readers.{reader}")
+    if reader in ("raw", "npy"):
+        return module.declared_bytes(path, request)
+    if reader in ("metaimage", "nrrd"):
+        layout = module.read_layout(path, request)
+        return math.prod(layout.shape) * layout.dtype.itemsize if layout.encoding == "raw" else None
+    return None
 
 
 def _reader(path: Path, request: Request) -> str:

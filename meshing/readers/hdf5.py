@@ -1,7 +1,8 @@
 """HDF5 through h5py, and what NetCDF-4 and MATLAB 7.3 files, which are HDF5, share with it."""
 
+import math
+import posixpath
 from collections import ChainMap
-from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
@@ -11,6 +12,7 @@ from meshing._h5py import h5py, load_filters
 from meshing.crop import Window, window_shape
 from meshing.errors import InputError
 from meshing.readers import mango
+from meshing.readers.chunks import Chunked, check_chunks, grid_shape
 from meshing.readers.conventions import interpret, text
 from meshing.readers.volume import (
     Request,
@@ -23,6 +25,7 @@ from meshing.readers.volume import (
 )
 
 KIND = "an HDF5 file"
+_MOST_TINY_CHUNKS = 2**18
 
 
 def open_volume(path: Path, request: Request) -> Volume:
@@ -55,10 +58,42 @@ def choose_dataset(path: Path, request: Request) -> h5py.Dataset:
         if numeric and is_image_shape(item.shape or ()) and not name.startswith("#"):
             found[name] = item
 
-    file.visititems(note)
+    def note_link(name: str, _: Any) -> None:
+        note(name, _within(file, name))
+
+    # A soft link, or a second hard one, is another name for an array that has one already.
+    if request.dataset is None:
+        file.visititems(note)
+    elif isinstance(named := _within(file, request.dataset), h5py.Dataset):
+        note(request.dataset.strip("/"), named)
+    if not found:
+        file.visititems_links(note_link)
+    if request.dataset is None and (signal := _nexus_signal(file)) and signal in found.values():
+        return signal
     # Matrices of up to 4 by 4, such as ITK's directions, are stored beside an image.
     larger = {name: item for name, item in found.items() if item.size > 16}
     return request.choose(larger if larger and request.dataset is None else found)
+
+
+def _within(file: h5py.File, name: str, links: int = 16) -> Any:
+    """What a name leads to through up to so many soft links, or None if that is not in the file."""
+    item = file["/"]
+    for part in filter(None, name.split("/")):
+        link = item.get(part, getlink=True) if isinstance(item, h5py.Group) else None
+        if isinstance(link, h5py.SoftLink) and links:
+            item = _within(file, posixpath.join(item.name, link.path), links - 1)
+        else:
+            item = item[part] if isinstance(link, h5py.HardLink) else None
+    return item
+
+
+def _nexus_signal(file: h5py.File) -> h5py.Dataset | None:
+    """The array that a NeXus file names as its main one."""
+    name = ""
+    for attribute in "default", "default", "signal":
+        if (group := _within(file, name)) is not None and attribute in group.attrs:
+            name += "/" + text(group.attrs[attribute])
+    return _within(file, name) if name else None
 
 
 def dataset_volume(dataset: h5py.Dataset) -> Volume:
@@ -73,10 +108,21 @@ def dataset_volume(dataset: h5py.Dataset) -> Volume:
 
     def read(window: Window) -> np.ndarray:
         check_room(window_shape(window), dataset.dtype.itemsize)
+        check_chunks(window_shape(window), dataset.chunks or dataset.shape, _MOST_TINY_CHUNKS)
         with damage_as_input_error(KIND):
             return dataset[window]
 
-    return Volume(dataset.shape, read)
+    volume = Volume(dataset.shape, read)
+    if dataset.chunks and dataset.id.get_num_chunks() < math.prod(
+        grid_shape(dataset.shape, dataset.chunks)
+    ):
+        stored: set[tuple[int, ...]] = set()
+        dataset.id.chunk_iter(
+            lambda chunk: stored.add(grid_shape(chunk.chunk_offset, dataset.chunks))
+        )
+        blocks = Chunked(dataset.shape, dataset.chunks, stored, dataset.fillvalue, read)
+        volume.remarks += blocks.check("chunks")
+    return volume
 
 
 def _require_filters(dataset: h5py.Dataset) -> None:
@@ -101,7 +147,7 @@ def _require_sources(dataset: h5py.Dataset) -> None:
             raise InputError(f"its voxels are in {name[:80]!r}, which is missing; put it beside it")
 
 
-def attributes(dataset: h5py.Dataset) -> Mapping[str, Any]:
+def attributes(dataset: h5py.Dataset) -> ChainMap[str, Any]:
     """The attributes of a dataset, its group and its file, and a voxel size stored beside it."""
     beside = {}
     size = dataset.parent.get("voxel_size")

@@ -36,6 +36,15 @@ def open_volume(path: Path, request: Request) -> Volume:
     return _open_npy(stream, path.stat().st_size)
 
 
+def declared_bytes(path: Path, request: Request) -> int | None:
+    """The size of the array that a .npy file's header gives."""
+    with path.open("rb") as stream:
+        if stream.read(2) == b"PK":
+            return None
+        shape, _, dtype = _header(stream)
+    return math.prod(shape) * dtype.itemsize
+
+
 def _header(stream: IO[bytes]) -> tuple[tuple[int, ...], bool, np.dtype]:
     with damage_as_input_error(_KIND):
         stream.seek(0)

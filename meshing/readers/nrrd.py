@@ -10,6 +10,7 @@ import numpy as np
 
 from meshing.encodings import decode_text
 from meshing.errors import InputError
+from meshing.readers import slicer
 from meshing.readers.layout import Layout, find_data_file, packing, was_unpacked
 from meshing.readers.volume import Request, Volume, damage_as_input_error, lookup
 from meshing.units import common_unit
@@ -41,16 +42,25 @@ _ENCODINGS = {
 
 
 def open_volume(path: Path, request: Request) -> Volume:
-    return read_layout(path, request).open(request)
+    header, start = _header(path)
+    return slicer.restored(_layout(path, header, start, request).open(request), header)
 
 
 def read_layout(path: Path, request: Request) -> Layout:
     """What the header says."""
+    return _layout(path, *_header(path), request)
+
+
+def _header(path: Path) -> tuple[dict[str, Any], int]:
+    """The fields by their keys in lower case and without spaces, and where the header ends."""
     with path.open("rb") as file, damage_as_input_error("NRRD"), warnings.catch_warnings():
         warnings.simplefilter("ignore")
         fields = nrrd.read_header(iter(_header_lines(file)))
         start = file.tell()
-    header = {key.replace(" ", ""): value for key, value in fields.items()}
+    return {key.replace(" ", "").lower(): value for key, value in fields.items()}, start
+
+
+def _layout(path: Path, header: dict[str, Any], start: int, request: Request) -> Layout:
     shape = tuple(int(n) for n in reversed(header.get("sizes", ())))
     encoding = lookup(_ENCODINGS, header.get("encoding", "").lower() or None, "encoding")
     dtype = _dtype(header, encoding, request)
@@ -85,7 +95,7 @@ def _header_lines(file: IO[bytes]) -> list[str]:
     """The lines before the first empty one, as text: pynrrd would drop the µ of µm from bytes."""
     lines = []
     while (line := file.readline(_HEADER_BYTES)).strip() and file.tell() < _HEADER_BYTES:
-        field, colon, value = decode_text(line).partition(": ")
+        field, colon, value = decode_text(line).partition(":")
         lines.append((field.lower() if colon else field) + colon + value)  # Case does not matter.
     return lines
 

@@ -84,7 +84,7 @@ def decoded_volume(
 
     @functools.cache
     def unpacked() -> tuple[IO[bytes], int]:
-        check_unpacked_size(size)
+        check_unpacked_size(size + max(skip, 0))
         spool = request.resources.enter_context(tempfile.TemporaryFile())  # noqa: SIM115
         most = size + (PIECE_BYTES if skip < 0 else skip)
         for piece in decoded:

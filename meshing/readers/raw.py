@@ -18,16 +18,19 @@ from meshing.readers.payload import plain_volume
 from meshing.readers.volume import Request, Volume, check_claim, shape_text
 
 _TYPES_BY_SIZE = {1: "uint8", 2: "uint16", 4: "uint32 or float32", 8: "int64 or float64"}
-_NUMBER = r"(?<![\d.])(\d{1,6})"
+_NUMBER = r"(?<!\d)(?<!\d\.)(\d{1,6})"
 _EVIDENT_SHAPES = [
     rf"{_NUMBER} ?[x×] ?(\d{{1,6}}) ?[x×] ?(\d{{1,6}})(?![\d.]*(?:um|µm|mm|nm|micron))(?!\d)",
     r"nx(\d{1,6})[-_ ]?ny(\d{1,6})[-_ ]?nz(\d{1,6})",
     rf"{_NUMBER}(?:\^3|[-_]?cubed?)",
 ]
+# These may start after any dot, as in scan_01.48x28x28.raw.
 _POSSIBLE_SHAPES = [
-    rf"(?={_NUMBER}[-_ ](\d{{1,6}})[-_ ](\d{{1,6}})(?!\d))",
-    rf"{_NUMBER}[x×](\d{{1,6}})()(?![\dx×])",
+    r"(?=(?<!\d)(\d{1,6})[-_ .x×](\d{1,6})[-_ .x×](\d{1,6})(?!\d))",
+    r"(?<!\d)(\d{1,6})[x×](\d{1,6})()(?![\dx×])",
+    r"(?<!\d)(\d{1,6})(?:\^3|[-_]?cubed?)",
 ]
+_TEXT_BYTES = 32  # that a voxel may take as text
 _ORDER_VOXELS = 2**22  # those in the middle that show whether the lengths are in order
 
 
@@ -76,6 +79,17 @@ def open_volume(path: Path, request: Request) -> Volume:
     spacing, unit = (sidecar.spacing, sidecar.unit) if sidecar else ((), None)
     volume.remarks += sidecar.remarks if sidecar else ()
     return replace(volume, check=check, spacing=spacing, unit=unit, headerless=True)
+
+
+def declared_bytes(path: Path, request: Request) -> int | None:
+    """The size that a file should have by the options, a sidecar or its name, if any says."""
+    places = [path, *reversed(request.archives)]
+    sidecar = _sidecar(places, request)
+    shape = request.shape or (sidecar.shape if sidecar else _named_shape(places, 0))
+    if shape is None:
+        return None
+    itemsize = _TEXT_BYTES if text.is_text(path) else _dtype(places, sidecar, request).itemsize
+    return math.prod(shape) * itemsize + (request.header_bytes or 0)
 
 
 def _open_text(

@@ -33,12 +33,13 @@ class Source:
 
     Attributes:
         volume: What its header says.
+        request: The options, and what reading has found out so far.
     """
 
     def __init__(
         self, open_volume: Callable[[], Volume], request: Request, comm: MPI.Comm | None
     ) -> None:
-        self._request, self._comm = request, comm
+        self.request, self._comm = request, comm
         self._rank, self._ranks = (0, 1) if comm is None else (comm.rank, comm.size)
         own = on_all(comm, lambda: open_volume() if self._rank == 0 else None)
         header = on_root(comm, lambda: own and replace(own, read=_unopened, check=None))
@@ -54,7 +55,7 @@ class Source:
             values = Slabs(self.peek(window))
         else:
             values = Slabs(self._own_layers(window), self._comm)
-        dtype, asked = values.local.dtype, self._request.dtype
+        dtype, asked = values.local.dtype, self.request.dtype
         types = values.gather((window[0].start + values.layers.start, dtype))
         for z, other in types:
             check_same_type(z, other, types[0][1])
@@ -88,11 +89,11 @@ class Source:
         check_room(window_shape(window), voxel.itemsize, self._comm)
         values = self._share(window, self._comm)
         # Colours in any layer turn the labels of all layers from greys to the palette's indices.
-        palettes = [p for p in self._comm.allgather(self._request.palette) if p is not None]
+        palettes = [p for p in self._comm.allgather(self.request.palette) if p is not None]
         if not palettes:
             return values
         del values
-        self._request.palette = palettes[0]
+        self.request.palette = palettes[0]
         return self._share(window, self._comm)
 
     def _share(self, window: Window, comm: MPI.Comm) -> np.ndarray:

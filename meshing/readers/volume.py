@@ -80,6 +80,9 @@ class Volume:
         remarks: What the user should be warned of.
         headerless: Whether the options for raw files applied to it.
         masked: The values that mark voxels as no part of the sample.
+        names: What the file calls its labels.
+        padded: Whether the file holds only a box of it, and says that the rest is 0.
+        incomplete: If the file holds only a box of an image of unknown size, what to do about it.
         block: Its first layer and the number of layers in all, if it is one file of several.
         streamed: Whether a part costs as much to read as all before it, so that one rank reads.
         check: Looks for signs that a window [z, y, x] would be misread, before it is read.
@@ -92,6 +95,9 @@ class Volume:
     remarks: list[str] = field(default_factory=list)
     headerless: bool = False
     masked: tuple[float, ...] = ()
+    names: Mapping[int, str] = field(default_factory=dict)
+    padded: bool = False
+    incomplete: str = ""
     block: tuple[int, int] | None = None
     streamed: bool = False
     check: Callable[[Window], None] | None = None

@@ -1,6 +1,9 @@
 """Zarr 2 and 3, as a local folder or a zip file, and the axes and scales of OME-Zarr."""
 
+import base64
 import math
+import operator
+import re
 import warnings
 import zipfile
 from collections import ChainMap
@@ -13,6 +16,7 @@ import numpy as np
 from meshing.crop import Window, window_shape
 from meshing.errors import InputError
 from meshing.readers import mango
+from meshing.readers.chunks import TINY_CHUNK, Chunked, check_chunks, grid_shape
 from meshing.readers.conventions import Coordinate, interpret
 from meshing.readers.volume import (
     DEFLATE_RATIO,
@@ -27,6 +31,7 @@ from meshing.readers.volume import (
 from meshing.units import common_unit
 
 _KIND = "a Zarr store"
+_MOST_TINY_CHUNKS = 2**14
 _MARKS = ("zarr.json", ".zarray", ".zgroup")
 # Zarr 2 may name any codec of numcodecs, and one of those unpickles its chunks.
 _CODECS = (
@@ -64,11 +69,10 @@ def open_volume(path: Path, request: Request) -> Volume:
         name = _choose(nodes, levels, wanted, request)
         volume = _array_volume(nodes[name])
         folder = name.rpartition("/")[0]
-        attributes: ChainMap[str, Any] = ChainMap(
-            *(dict(nodes[key].attrs) for key in (name, folder, ""))
-        )
+        inherited = (dict(nodes[key].attrs) for key in (folder, ""))
+        attributes: ChainMap[str, Any] = ChainMap(_own_attributes(nodes[name]), *inherited)
         if "mango" in attributes:
-            attributes = attributes.new_child(attributes["mango"])
+            attributes.maps.insert(1, attributes["mango"])
             volume = mango.corrected(volume, attributes["basename"], {})
         if name in levels:
             return _ome_volume(volume, *levels[name])
@@ -134,22 +138,52 @@ def _array_volume(array: Any) -> Volume:
     """An array, of which only the chunks in the window are read."""
     check_claim(array.shape)
     _check_codecs(array)
-    check_room(array.chunks, array.dtype.itemsize)
 
     def read(window: Window) -> np.ndarray:
         check_room(window_shape(window), array.dtype.itemsize)
+        check_chunks(window_shape(window), array.chunks, _MOST_TINY_CHUNKS)
         with damage_as_input_error(_KIND):
             return array[window]
 
-    volume = Volume(array.shape, read)
-    if (stored := array.nchunks_initialized) == 0:
+    block = array.shards or array.chunks
+    check_room(array.chunks, array.dtype.itemsize)
+    if math.prod(block) < TINY_CHUNK:  # Even to list their files would take too long.
+        check_chunks(array.shape, block, _MOST_TINY_CHUNKS)
+    stored = _stored_blocks(array)
+    if not stored:
         check_holds(array.nbytes, 0, None)
-    if stored < array.nchunks:
-        volume.remarks.append(
-            f"{array.nchunks - stored} of the {array.nchunks} chunks are not stored, and were read "
-            f"as {array.fill_value or 0}; Zarr leaves out uniform chunks, but so does a broken copy"
+    blocks = Chunked(array.shape, block, stored, array.fill_value or 0, read)
+    return Volume(array.shape, read, remarks=blocks.check("shards" if array.shards else "chunks"))
+
+
+def _stored_blocks(array: Any) -> set[tuple[int, ...]]:
+    """The places of the chunks or shards that have a file. Zarr's own count tries every place."""
+    from zarr.core.sync import collect_aiterator
+
+    prefix = f"{array.path}/".lstrip("/")
+    names = (key.removeprefix(prefix) for key in collect_aiterator(array.store.list_prefix(prefix)))
+    keys = (name for name in names if re.fullmatch(r"(c[./])?\d+([./]\d+)*", name))
+    places = (tuple(map(int, re.findall(r"\d+", key))) for key in keys)
+    grid = grid_shape(array.shape, array.shards or array.chunks)
+    return {p for p in places if len(p) == len(grid) and all(map(operator.lt, p, grid))}
+
+
+def _own_attributes(array: Any) -> dict[str, Any]:
+    """With `_FillValue` as NetCDF has it.
+
+    xarray keeps it as the array's fill value in Zarr 2, and that of floats as base64 in Zarr 3.
+    """
+    attributes = dict(array.attrs)
+    fill = attributes.get("_FillValue")
+    if array.metadata.zarr_format == 2 and "_ARRAY_DIMENSIONS" in attributes:
+        fill = array.metadata.fill_value if fill is None else fill
+    if isinstance(fill, str) and array.dtype.kind == "f":
+        fill = (
+            np.frombuffer(base64.b64decode(fill), "<f8")[0] if fill.endswith("=") else float(fill)
         )
-    return volume
+    if fill is not None:
+        attributes["_FillValue"] = np.array(fill, array.dtype if array.dtype.kind == "f" else None)
+    return attributes
 
 
 def _check_codecs(array: Any) -> None:
@@ -176,7 +210,7 @@ def _ome_volume(stored: Volume, image: Mapping[str, Any], level: int) -> Volume:
     ]
     steps = [inner for step in steps for inner in step.get("transformations", [step])]
     scales = [step["scale"] for step in steps if "scale" in step]
-    volume = interpret(stored, names, {})
+    volume = interpret(stored, names, ChainMap())
     along = [names.index(name) for name in "xyz" if name in names]
     along = along or [i for i, axis in enumerate(axes) if axis.get("type") == "space"][::-1]
     if scales:

@@ -284,3 +284,11 @@ def test_tiff_export_beyond_the_reach_of_its_offsets(tmp_path, monkeypatch):
             assert len(file.pages) == pages
             assert_array_equal(file.asarray(), expected)
         assert_array_equal(read_array(path), expected)
+
+
+def test_the_thickness_of_a_single_layer_plays_no_part(tmp_path):
+    for shape, spacings in ((1, 4, 5), [2, 2, 9]), ((4, 1, 5), [2, 9, 2]), ((4, 5, 1), [9, 2, 2]):
+        values = np.zeros(shape, np.uint8)
+        writers.write_nrrd(tmp_path / "a.nrrd", values, spacings=spacings, units=["um"] * 3)
+        image = read_image(tmp_path / "a.nrrd")
+        assert (image.voxel_size, image.warnings()) == (2e-6, [])

@@ -108,7 +108,10 @@ def test_warnings():
     assert Image(channel()).warnings() == Image(np.ones((3, 3), bool)).warnings() == []
     (inverted,) = Image(channel() > 0).warnings()
     assert "inverted" in inverted and "--pore 0" in inverted
-    assert "5.345um" in Image(channel(), voxel_size=5.345).warnings()[0]
+    assert "5.345 m wide" in Image(channel(), voxel_size="5.345 m").warnings()[0]
+    for bare, meant in (5.345, "um"), ("0.005", "mm"):
+        with pytest.raises(InputError, match=f'write "{bare} {meant}"'):
+            Image(channel(), voxel_size=bare)
 
 
 def test_an_image_shows_itself():

@@ -63,7 +63,9 @@ def test_other_unmasked_cores(read):
         with pytest.raises(InputError, match="round core along z, 44 voxels"):
             read(values, **options)
     for corners in 1, 7:
-        assert "count as solid" in read(scan(CORE, corners)).warnings()[0]
+        with pytest.raises(InputError, match="round core.*count as solid.*--mask cylinder"):
+            read(scan(CORE, corners))
+        assert "count as solid" in read(scan(CORE, corners), mask="marked").warnings()[0]
     assert read(scan(CORE, 7), outside=7).warnings() == []
 
 

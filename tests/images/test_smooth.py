@@ -70,3 +70,12 @@ def test_a_pint_quantity_is_a_length():
         parse_length(unit_registry().Quantity(5, "s"))
     with pytest.raises(InputError, match="decimal comma"):
         parse_length("5,345 um")
+
+
+@pytest.mark.parametrize("method", ["smooth", "split"])
+def test_a_layer_is_refined_alike_in_any_plane(method):
+    layer = PACK[:1]
+    fine = Image(layer).refine(2, method).pore
+    for order in (1, 0, 2), (1, 2, 0):
+        turned = Image(layer.transpose(order)).refine(2, method).pore
+        assert np.array_equal(turned, fine.transpose(order))
