@@ -8,6 +8,7 @@ import pytest
 import support
 import tifffile
 
+import voxel_dg as vd
 from voxel_dg import InputError, grain_pack
 from voxel_dg.case.case import Case
 from voxel_dg.case.reading import complete, parse_assignments
@@ -128,3 +129,26 @@ def test_what_is_no_field_of_angles_is_refused(field, message):
 def test_three_ranks_hold_only_their_layers_of_a_file_and_start_alike():
     script = Path(__file__).with_name("fields_on_ranks.py")
     assert support.python("-m", "mpi4py", script, ranks=3).stdout.count("checked") == 3
+
+
+def test_files_of_a_framed_scan_are_cut_as_it_is():
+    solid = ~grain_pack((20, 18, 16), radius=3, porosity=0.4).pore
+    np.save("rock.npy", np.pad(solid, 2).astype(np.uint8))
+    state = np.random.default_rng(0).uniform(-1, 1, solid.shape)
+    assert np.array_equal(case(np.pad(state, 2, constant_values=-1)).initial, state)
+    with pytest.raises(InputError, match='blank layers.*"none"'):
+        _ = case(np.pad(state, 2, constant_values=1)).initial
+
+
+@pytest.mark.slow
+def test_a_flood_takes_the_volumes_of_a_core_analysis():
+    pack = grain_pack((16, 10, 10), radius=3, porosity=0.45)
+    np.save("rock.npy", pack.pore)
+    result = vd.scal(pack, output="scal", cycles=1, properties=[], initial_oil=0.6)
+    profile = result.field("c")
+    profile = profile[result.window] if profile.shape != pack.pore.shape else profile
+    cells = np.isfinite(profile)
+    c = np.clip(profile[cells], -1, 1)
+    filled = 1 / 2 + (np.arcsin(c) + c * np.sqrt(1 - c**2)) / np.pi
+    assert np.abs(filled - (1 + c) / 2).max() > 0.03
+    np.testing.assert_allclose((1 + case("scal").initial[cells]) / 2, filled, atol=1e-6)

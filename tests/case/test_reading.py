@@ -1,6 +1,7 @@
 """Case files and overrides, as far as they can be checked without an image."""
 
 import re
+import runpy
 import tomllib
 from pathlib import Path
 
@@ -11,7 +12,7 @@ from support import ROOT
 
 from voxel_dg.base.errors import InputError
 from voxel_dg.case.reading import check, from_tables, parse_assignments, read_case
-from voxel_dg.case.schema import KEYS
+from voxel_dg.case.schema import KEYS, labelled_tables
 from voxel_dg.case.syntax import toml_value
 from voxel_dg.case.writing import case_text
 
@@ -198,3 +199,37 @@ def test_the_manuals_example_takes_its_overrides(read):
     page = (ROOT / "docs" / "case-file.md").read_text()
     example = re.search(r"```toml\n(.*?)```", page, re.DOTALL)[1]
     assert read(example, *re.findall(r"\| `--set ([^\s`]+)`", page))["time.steps"] == 20
+
+
+@pytest.mark.parametrize(
+    "value",
+    ["[" * 5000 + "]" * 5000, "{a=" * 5000, "{" + "a." * 200_000 + "a=1}", '"""\n"""' + "[" * 99],
+)
+def test_deep_nesting_is_refused(read, value):
+    with pytest.raises(InputError, match="over 16 deep|not valid TOML") as refusal:
+        read(f"{IMAGE}crop = {value}")
+    assert len(str(refusal.value)) < 500
+    with pytest.raises(InputError, match="over 16 deep|not valid TOML"):
+        read(IMAGE, f"image.crop={value}")
+
+
+def test_tables_with_a_label_and_lists_of_tables(read, tmp_path):
+    text = IMAGE + '[microporous.1]\nporosity = 0.3\ncapillary_pressure = "lab\\new.csv"\n'
+    text += '[microporous.3]\ncapillary_pressure = { entry = "150 kPa" }\n[scal]\ncycles = 3'
+    legs = 'scal.legs=[{ water = 0.2 }, { pressure = "8 kPa" }]'
+    values = read(text, "microporous.3.capillary_pressure.exponent=2", legs)
+    assert labelled_tables(values, "microporous") == {
+        1: {"porosity": 0.3, "capillary_pressure": str(tmp_path / "lab\\new.csv")},
+        3: {"capillary_pressure": {"entry": "150 kPa", "exponent": 2}},
+    }
+    assert values["scal.legs"][1] == {"pressure": "8 kPa"} and "scal.cycles" not in values
+    assert read(case_text(values, tmp_path)) == values
+    for wrong in "[microporous]\nporosity = 0.3", "[microporous.clay]\nporosity = 0.3":
+        with pytest.raises(InputError, match=r"under a label.*microporous\.1"):
+            read(IMAGE + wrong)
+
+
+def test_the_manual_has_a_table_for_each_table_of_keys():
+    hook = runpy.run_path(str(ROOT / "scripts" / "site" / "keys.py"))
+    page = hook["on_page_markdown"](hook["PAGE"].read_text("utf-8"))
+    assert sorted(re.findall(r"^\| `([\w.]+)` \| ", page, re.MULTILINE)) == sorted(KEYS)

@@ -1,5 +1,6 @@
 """Quantities as people type them, and the case keys that take them."""
 
+import dataclasses
 import math
 import tomllib
 
@@ -12,7 +13,8 @@ from hypothesis import strategies as st
 import voxel_dg as vd
 from voxel_dg.base.quantities import DIMENSIONS, format_si, to_si
 from voxel_dg.case.case import Case
-from voxel_dg.case.reading import parse_assignments, read_case
+from voxel_dg.case.reading import from_text, parse_assignments, read_case
+from voxel_dg.case.syntax import toml_value
 from voxel_dg.case.writing import case_text
 
 IMAGE = '[image]\npath = "slit.npy"\nvoxel_size = "5 um"\n'
@@ -177,3 +179,43 @@ def test_refining_a_volume():
     for parts in (0, 1.5, True, 10**4, 10**30):
         with pytest.raises(vd.InputError, match="--refine"):
             pack.refine(parts)
+
+
+@pytest.mark.parametrize(
+    ("key", "typed", "message"),
+    [
+        ("tension", 30, '"30 mN/m", or "30 N/m"'),
+        ("tension", "30 MN/m", "meganewton"),
+        ("viscosity", 1, '"1 mPa s", or "1 Pa s"'),
+        ("viscosity", {"injected": "1 cP", "resident": 5}, '"5 mPa s"'),
+        ("viscosity", "1 MPa s", "mega"),
+        ("density", {"injected": 1.0, "resident": 0.8}, "g/cm"),
+        ("density", "1 ton/m3", "check its spelling"),
+        ("gravity", [0, 0, -1], "looks like a direction"),
+    ],
+)
+def test_unlikely_values_are_refused_in_python_and_in_a_case(case, key, typed, message):
+    given = {"tension": 0.03, "viscosity": 1e-3, "density": 1000} | {key: typed}
+    with pytest.raises(vd.InputError, match=f"fluids.{key}.*{message}"):
+        vd.Fluids(**given)
+    with pytest.raises(vd.InputError, match=f"fluids.{key}.*{message}"):
+        case(FLUIDS, f"fluids.{key}={toml_value(typed).strip(chr(34))}")
+
+
+def test_unusual_values_are_taken_with_their_unit_or_beside_a_usual_one():
+    fluids = vd.Fluids("30 N/m", {"injected": 1e-3, "resident": 2}, density="1 gr/cc")
+    assert (fluids.tension, fluids.viscosity["resident"]) == (30, 2)
+    assert fluids.density == {"injected": 1000, "resident": 1000}
+    assert dataclasses.replace(fluids) == fluids
+    assert to_si("k", "2 md", "permeability") == pytest.approx(2 * 9.869233e-16, rel=1e-6)
+
+
+def test_a_stored_case_keeps_its_unusual_numbers(tmp_path):
+    text = '[image]\npath = "a.npy"\nvoxel_size = 5.0\n[fluids]\ntension = 30.0\nviscosity = 1.0\n'
+    text += "gravity = [0.0, 0.0, -1.0]\ndensity = 1.0\n[wetting]\nangle = 2.5"
+    for recorded in True, False:  # The second time it is the case that the first run stored.
+        values = from_text(text, tmp_path / "case.toml", recorded=recorded)
+        text = case_text(values)
+        fluids = Case(values).fluids
+        assert (fluids.tension, fluids.viscosity["injected"], fluids.gravity) == (30, 1, (0, 0, -1))
+        assert (values["image.voxel_size"], values["wetting.angle"]) == ("5 m", "2.5 deg")

@@ -111,6 +111,6 @@ def test_refining_smooths_unless_a_stored_case_split(rock, cli):
 
     Path("case.toml").write_text('[image]\npath = "rock.npy"\nrefine = 2')
     assert method("rock.npy") == method("rock.npy --refine 2") == method("case.toml") == "smooth"
-    stored = 'format_version = 1\n[image]\npath = "rock.npy"\nrefine = 2\n[solver]\natol = 1e-16'
-    Path("stored.toml").write_text(stored)
+    filled = Path("case.toml").read_text() + "\npore = 0\n[solver]\natol = 1e-16"
+    Path("stored.toml").write_text("format_version = 1\n" + filled)
     assert method("stored.toml") == method("rock.npy --refine-method split") == "split"

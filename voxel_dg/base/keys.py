@@ -33,6 +33,7 @@ from voxel_dg.base.checks import (
 )
 from voxel_dg.base.quantities import (
     ANGLE,
+    ANGLE_OR_ANGLES,
     ANGLES,
     VOXEL_SIZE,
     has_unit,
@@ -115,8 +116,9 @@ _IMAGE = (
         more='Write `"0:80,0:80,0:80"` or `[[0, 80], [0, 80], [0, 80]]`. The end is excluded.',
     ),
     Key(
-        "image.mask", either(one_of("cylinder", "none"), PATH),
+        "image.mask", either(one_of("auto", "none", "cylinder", "marked"), PATH),
         'the sample: "cylinder", a file that is 0 outside, or "none" for all', example="cylinder",
+        usual="auto",
         more="See [which voxels are the sample](images.md#which-voxels-are-the-sample).",
     ),
     Key("image.outside", LABELS, "labels that are no part of the sample", example=255),
@@ -164,7 +166,8 @@ _FLUIDS = (
     ),
     Key(
         "fluids.diffusion_length", POSITIVE, "in voxels; sets the slip of contact lines",
-        example=0.5, usual="0.5", more="It fixes the Péclet number, so it excludes `model.peclet`.",
+        example=0.5, usual="0.5, or 2 with gravity",
+        more="It fixes the Péclet number, so it excludes `model.peclet`.",
     ),
     Key(
         "fluids.density", of_each_fluid("density"), "for gravity; given as the viscosity is",
@@ -180,8 +183,10 @@ _FLUIDS = (
 _MODEL = (
     Key(
         "model.interface", one_of("thin", "diffuse"), 'with [fluids]: "thin" or "diffuse"',
-        example="thin", usual="follows from the pores",
-        more="A [thin one](two-phase.md) sets its own degree, kappa, mobility and tolerances.",
+        example="thin", usual="thin in pores under 11 voxels wide",
+        more="A [thin one](two-phase.md) sets its own degree, kappa, mobility and tolerances. "
+        "The default is diffuse in open space, and if the case gives `kappa`, `mobility`, "
+        '`peclet`, `diffusion_length`, a degree above 0, `"bdf2"` or `solver.petsc`.',
     ),
     Key(
         "model.degree", either(whole_from(0), one_of("adaptive")),
@@ -270,6 +275,17 @@ _WETTING = (
     Key(
         "wetting.file", PATH, "degrees for each solid voxel", example="angles.npy",
         more=f"{_VOXEL_FILE} One that seems to hold radians or labels is refused.",
+    ),
+    Key(
+        "wetting.receding_angle", ANGLE_OR_ANGLES, "thin interfaces: where c = +1 recedes",
+        example=60.0, usual="the same angle", more="One angle, or one for each solid label.",
+    ),
+    Key(
+        "wetting.measured", PATH, "the angles in a folder of voxel-dg measure", example="measured"
+    ),
+    Key(
+        "wetting.injected", one_of("water", "oil"), 'with measured angles: "water" or "oil"',
+        example="water", more="They were measured through water, so name the fluid c = +1.",
     ),
     Key("wetting.staircase", FLAG, "corrects for the excess area of voxel walls", True),
 )

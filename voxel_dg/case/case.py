@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from functools import cached_property
+from functools import cached_property, partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -11,6 +11,8 @@ import numpy as np
 
 import meshing
 import voxel_dg
+from meshing.collective import on_all
+from meshing.errors import NoPoreError
 from meshing.labels import select
 from meshing.slabs import Slabs, Voxels
 from meshing.units import Stated, round_off
@@ -18,16 +20,17 @@ from voxel_dg.base.checks import listed
 from voxel_dg.base.errors import InputError
 from voxel_dg.base.quantities import VOXEL_SIZE, format_si, to_degrees
 from voxel_dg.case.fields import VoxelFiles
-from voxel_dg.case.schema import LIMITS, TIME_KEYS, Values, table
+from voxel_dg.case.schema import LIMITS, TIME_KEYS, Values, labelled_tables, table
 from voxel_dg.case.writing import case_text
 from voxel_dg.physics.domain import Domain
+from voxel_dg.physics.measured_angles import wall_angles
 from voxel_dg.physics.scales import Scales
 
 if TYPE_CHECKING:
     from mpi4py import MPI
 
 COURANT = 0.1  # voxels that the inflow advances in a default step
-DOMAIN_VOLUMES = 1.5  # injected by default: enough to fill the inlet buffer and break through
+FLOOD_VOLUMES = 1.5  # injected by default, which is enough to break through
 CLOSED_STEP = 1e-3  # the step of the paper's examples
 CLOSED_STEPS = 100  # enough to see a closed case begin to relax
 CLOSED_CROSSINGS = 100  # of `Scales.crossing_time`, for which closed fluids relax by default
@@ -45,7 +48,13 @@ class Case:
     @cached_property
     def image(self) -> meshing.Image:
         options = table(self.values, "image")
-        return meshing.read_image(options.pop("path"), **options, comm=self._comm)
+        read = partial(meshing.read_image, options.pop("path"), comm=self._comm)
+        try:
+            return read(**options)
+        except NoPoreError:
+            if options.get("pore", [0]) != [0] or not labelled_tables(self.values, "microporous"):
+                raise
+        return read(**options | {"pore": ()})  # All its pores lie below the voxel.
 
     @property
     def flow(self) -> voxel_dg.StokesFlow | None:
@@ -62,16 +71,19 @@ class Case:
     @property
     def scales(self) -> Scales:
         """Those of the model, which is not built for them."""
-        given = (self.values.get(f"model.{name}") for name in ("kappa", "peclet"))
-        h, inject = self.values["model.h"], self.values.get("flow.inject", 1.0)
-        options = {"inject": inject, "interface": self.values.get("model.interface")}
-        return Scales(self.image, self.fluids, self.flow, h, *given, **options)
+        return Scales(self.image, self.fluids, self.flow, **self._model_options())
+
+    def _model_options(self) -> dict[str, Any]:
+        options = table(self.values, "model") | {"inject": self.values.get("flow.inject", 1.0)}
+        if self.values.get("time.scheme") == "bdf2" or "solver.petsc" in self.values:
+            options.setdefault("interface", "diffuse")  # a thin one takes neither
+        if "wetting.receding_angle" in self.values:
+            options["receding_angle"] = self.values["wetting.receding_angle"]
+        return options
 
     @cached_property
     def model(self) -> voxel_dg.CahnHilliard:
-        options = table(self.values, "model") | {"staircase": self.values["wetting.staircase"]}
-        if "flow.inject" in self.values:
-            options["inject"] = self.values["flow.inject"]
+        options = self._model_options() | {"staircase": self.values["wetting.staircase"]}
         return voxel_dg.CahnHilliard(
             self.image,
             fluids=self.fluids,
@@ -95,13 +107,18 @@ class Case:
         """In degrees: one, one per solid label, or one per voxel of the image."""
         if "wetting.file" in self.values:
             return _plain(self._files.angles())
+        if folder := self.values.get("wetting.measured"):
+            through_water = on_all(self._comm, partial(wall_angles, folder, self.image))
+            return (
+                through_water if self.values["wetting.injected"] == "water" else 180 - through_water
+            )
         if (angles := self.values.get("wetting.angles")) is not None:
             return {label: to_degrees("wetting.angles", a) for label, a in angles.items()}
         return to_degrees("wetting.angle", self.values["wetting.angle"])
 
     def image_values(self) -> Values:
-        """The pore labels and the voxel size that the image turned out to have."""
-        found: Values = {"image.pore": list(self.image.pore_labels)}
+        """The pore labels and the voxel size that the image turned out to have, and the mask."""
+        found: Values = {"image.pore": list(self.image.pore_labels) or [0], "image.mask": "auto"}
         if size := self.image.voxel_size:
             if (parts := self.values["image.refine"]) > 1:
                 size = round_off(size * parts)  # the key is the size before the split
@@ -114,8 +131,13 @@ class Case:
         if self.flow and not self.fluids:
             derived["time.step"] = round_off(COURANT * values["model.h"] / self.flow.velocity)
         if not limits(values):
-            derived |= _default_limit(domain) if self.flow else _closed_limit(self.scales)
+            derived |= self._flow_limit(domain) if self.flow else _closed_limit(self.scales)
         return derived | values
+
+    def _flow_limit(self, domain: Domain) -> Values:
+        """With fluids the front starts at the rock. Without, it must first cross the buffer."""
+        volumes = FLOOD_VOLUMES * (1 if self.fluids else domain.cells / domain.image_cells)
+        return {"time.pore_volumes": math.ceil(10 * volumes) / 10}
 
     def run_values(self) -> Values:
         """The values with every default filled in, as a run records them."""
@@ -200,8 +222,3 @@ def _closed_limit(scales: Scales) -> Values:
         return {"time.steps": CLOSED_STEPS}
     seconds = CLOSED_CROSSINGS * scales.crossing_time * scales.coupling.seconds
     return {"time.end": format_si(round_off(seconds, 1), "time")}
-
-
-def _default_limit(domain: Domain) -> Values:
-    tenths = math.ceil(10 * DOMAIN_VOLUMES * domain.cells / domain.image_cells)
-    return {"time.pore_volumes": tenths / 10}

@@ -6,14 +6,15 @@ import logging
 import os
 from collections.abc import Sequence
 from functools import cached_property, partial
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 from numpy.typing import NDArray
 
 import meshing
 from meshing.collective import anywhere, on_all
-from meshing.crop import crop_window
+from meshing.crop import Window, crop_window, window_shape
+from meshing.image import Placement
 from meshing.readers import read_field
 from meshing.refine import split_slabs
 from meshing.slabs import Slabs
@@ -69,16 +70,15 @@ class VoxelFiles:
     @cached_property
     def _scanned(self) -> meshing.Image:
         """The cropped image before it was refined."""
-        return self._image if self._options["refine"] == 1 else self._reread(refine=1)
-
-    def _reread(self, **changes: Any) -> meshing.Image:
-        options = self._options | changes
+        if self._options["refine"] == 1:
+            return self._image
+        options = self._options | {"refine": 1}
         return meshing.read_image(options.pop("path"), **options, comm=self._comm)
 
-    def _whole_shape(self) -> tuple[int, ...]:
-        if "crop" not in self._options:
-            return self._scanned.shape[::-1]
-        return self._reread(refine=1, crop=None).shape[::-1]
+    @property
+    def _placement(self) -> Placement:
+        assert self._image.placement is not None
+        return self._image.placement
 
     def _read(self, name: str) -> Slabs:
         """A raw file that does not tell its shape is laid out like the image."""
@@ -97,19 +97,25 @@ class VoxelFiles:
 
     def _stored_state(self, path: str) -> Slabs | None:
         """c at `initial.step`, if the path is the folder of a run or of a core analysis."""
-        from voxel_dg.results.result import load_result, spread_field
+        from voxel_dg.results.result import load_result, spread_field, spread_fraction
+        from voxel_dg.results.scal import ScalResult
         from voxel_dg.storage.folder import RunFolder
 
         step = self._values.get("initial.step")
         if RunFolder(path).settings.is_file():
-            return spread_field(on_all(self._comm, partial(load_result, path)), step, self._comm)
+            result = on_all(self._comm, partial(load_result, path))
+            if not isinstance(result, ScalResult):
+                return spread_field(result, step, self._comm)
+            # Its c is a profile, while a flood's cell holds the fraction (1 + c) / 2.
+            fraction = spread_fraction(result, step, self._comm)
+            return fraction.like(2 * fraction.local.astype(float) - 1)
         if step is not None:
             raise InputError("only the folder of a run has steps: remove initial.step")
         return None
 
     def _read_raw(self, path: str, first: InputError) -> Slabs:
         like_image = {key: self._options[key] for key in _RAW_KEYS if key in self._options}
-        for shape in dict.fromkeys([self._scanned.shape[::-1], self._whole_shape()]):
+        for shape in dict.fromkeys([self._scanned.shape[::-1], self._placement.shape]):
             for layout in (like_image, {"dtype": "uint8"}):
                 try:
                     return read_field(path, self._comm, shape[::-1], **layout)
@@ -127,9 +133,13 @@ class VoxelFiles:
         scanned = self._scanned
         if (part := _without_buffers(field, scanned)) is not None:
             return part, scanned
-        if "crop" in self._options and field.shape == self._whole_shape():
-            corner = [part.start for part in crop_window(self._options["crop"], field.shape)]
-            return _cut(field, corner, scanned), scanned
+        shape, asked, window = self._placement
+        for covered in asked, crop_window(None, shape):
+            if field.shape == window_shape(covered):
+                corner = [part.start for part in _inside(window, covered)]
+                if name == "initial.file" and window != asked:
+                    _refuse_lost_fluid(field, _inside(asked, covered), _inside(window, covered))
+                return _cut(field, corner, scanned), scanned
         turned = field.shape == scanned.shape
         raise InputError(
             f"{name} has shape {field.shape}; it needs one value per voxel of the cropped image, "
@@ -145,6 +155,26 @@ class VoxelFiles:
             nearest = _nearest(field, field.like(valid & np.isfinite(field.local)))
             field = field.like(np.where(valid, field.local, nearest))
         return _cut(split_slabs(field, self._options["refine"]), (0, 0, 0), self._image)
+
+
+def _inside(part: Window, whole: Window) -> Window:
+    """A part of the file, counted from the corner of a larger part."""
+    pairs = zip(part, whole, strict=True)
+    return tuple(
+        slice(inner.start - outer.start, inner.stop - outer.start) for inner, outer in pairs
+    )
+
+
+def _refuse_lost_fluid(field: Slabs, asked: Window, kept: Window) -> None:
+    """A drop that was placed beside the rock must not vanish with the blank layers."""
+    values = field.within(asked)
+    low, high = field.span(values[np.isfinite(values)])
+    fluid = field.like(field.local > max((low + high) / 2, 0))
+    if fluid.count(asked) > fluid.count(kept):
+        raise InputError(
+            "initial.file has the fluid c = +1 in the blank layers around the rock, which are left "
+            'out; set image.mask = "none" to keep them, or image.crop to the rock alone'
+        )
 
 
 def _cut(field: Slabs, corner: Sequence[int], image: meshing.Image) -> Slabs:

@@ -49,7 +49,7 @@ def read_case(source: str | Path, overrides: Values | None = None, *, flood: boo
     return complete(values)
 
 
-def given_values(source: str | Path, overrides: Values, refine_method: str = "") -> Values:
+def given_values(source: str | Path, overrides: Values) -> Values:
     """As `read_case`, but not checked against each other, and without the fixed defaults."""
     path = Path(os.path.expanduser(source))
     if (path / "checkpoint.h5").exists() or (path / "scal.json").exists():
@@ -70,9 +70,10 @@ def from_text(text: str, path: Path, *, recorded: bool) -> Values:
     """
     tables = parse_toml(text, str(path))
     values = from_tables(stated(tables) if recorded else tables, path.parent)
-    # A case with its defaults filled in and no method was written when voxels were always split.
-    if values.get("image.refine", 1) > 1 and {"format_version", "solver.atol"} <= values.keys():
-        values.setdefault("image.refine_method", "split")
+    if _is_filled_in(values):  # and if it lacks these keys, it is from before they had defaults
+        values.setdefault("image.mask", "marked")
+        if values.get("image.refine", 1) > 1:
+            values.setdefault("image.refine_method", "split")
     origins = _origins(text, path.parent)
     for name, value in values.items():
         if is_path(name, value) and not os.path.exists(value) and value in origins:
@@ -126,6 +127,8 @@ def override(values: Values, overrides: Values) -> Values:
     displaced = {other for name in overrides for other in alternatives(name)}
     if "initial.file" in displaced:
         displaced |= {"initial.file_injected", "initial.step"}
+    if "wetting.measured" in displaced - overrides.keys():
+        displaced.add("wetting.injected")
     kept = {name: value for name, value in values.items() if name not in displaced}
     return kept | {name: _merged(values.get(name), value) for name, value in overrides.items()}
 
@@ -147,6 +150,11 @@ def complete(values: Values) -> Values:
     if "initial.file_injected" in values and "initial.file" not in values:
         raise InputError(
             "initial.file_injected needs initial.file; add it, or use initial.injected"
+        )
+    if ("wetting.measured" in values) != ("wetting.injected" in values):
+        raise InputError(
+            "wetting.measured and wetting.injected need each other; give the folder of voxel-dg "
+            'measure, and the fluid that c = +1 is: "water" or "oil"'
         )
     if not table(values, "flow") and "time.pore_volumes" in values:
         raise InputError("time.pore_volumes needs a [flow] table; add one, or use time.steps")
@@ -205,6 +213,13 @@ def _is_recorded(text: str, folder: Path) -> bool:
         return json.loads((folder / "settings.json").read_bytes())["case_text"] == text
     except (OSError, ValueError, LookupError, TypeError):
         return False
+
+
+def _is_filled_in(values: Values) -> bool:
+    """Whether a run or `init` wrote these values, with the defaults of its time."""
+    return {"format_version", "image.pore", "image.refine"} <= values.keys() and (
+        "solver.atol" in values or "scal.properties" in values
+    )
 
 
 def _origins(text: str, folder: Path) -> dict[str, str]:

@@ -5,11 +5,12 @@ from typing import Any
 
 from voxel_dg.base.checks import Key
 from voxel_dg.base.keys import FLOOD_KEYS
-from voxel_dg.case.scal_keys import SCAL_KEYS
+from voxel_dg.laboratory.scal.options import CASE_KEYS
+from voxel_dg.subvoxel.options import MICROPOROUS_KEYS
 
 type Values = dict[str, Any]  # by full key name, such as "model.degree" or "microporous.1.porosity"
 
-_DECLARED = (*FLOOD_KEYS.values(), *SCAL_KEYS)
+_DECLARED = (*FLOOD_KEYS.values(), *CASE_KEYS, *MICROPOROUS_KEYS)
 TABLES = tuple(dict.fromkeys(key.table for key in _DECLARED if key.table))
 KEYS = {key.name: key for name in ("", *TABLES) for key in _DECLARED if key.table == name}
 _LABEL = re.compile(r"\.(0|-?[1-9]\d{0,18})\.", re.ASCII)
@@ -17,9 +18,15 @@ _LABEL = re.compile(r"\.(0|-?[1-9]\d{0,18})\.", re.ASCII)
 # A case gives at most one key of each of these groups.
 EXCLUSIVE = (
     ("initial.value", "initial.file", "initial.injected"),
-    ("wetting.angle", "wetting.angles", "wetting.file"),
+    ("wetting.angle", "wetting.angles", "wetting.file", "wetting.measured"),
     ("flow.velocity", "flow.capillary_number", "flow.pressure_drop"),
     ("model.peclet", "fluids.diffusion_length"),
+)
+# A core analysis refuses these pairs itself.
+_SCAL_PAIRS = (
+    *(("scal.legs", f"scal.{leaf}") for leaf in ("cycles", "initial_oil", "pressures")),
+    ("scal.unresolved_water", "scal.total_porosity"),
+    ("scal.advancing_angle", "scal.measured_angles"),
 )
 # The defaults that [fluids] changes. The model chooses those that are None, or needs them given.
 WITH_FLUIDS = {
@@ -38,7 +45,8 @@ LIMITS = ("time.steps", "time.end", "time.pore_volumes")
 
 def alternatives(name: str) -> tuple[str, ...]:
     """The keys that say the same thing as this one in another way, itself included."""
-    return next((group for group in (*EXCLUSIVE, LIMITS) if name in group), (name,))
+    groups = [group for group in ((name,), *EXCLUSIVE, *_SCAL_PAIRS, LIMITS) if name in group]
+    return tuple(dict.fromkeys(other for group in groups for other in group))
 
 
 def key_of(name: str) -> Key | None:

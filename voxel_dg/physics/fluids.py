@@ -9,7 +9,7 @@ import numpy as np
 
 from voxel_dg.base.errors import InputError
 from voxel_dg.base.keys import checked
-from voxel_dg.base.quantities import PHASES, Quantity, format_si, stated
+from voxel_dg.base.quantities import PHASES, Quantity, format_si
 from voxel_dg.physics.data import Data
 from voxel_dg.physics.velocity import StokesFlow
 
@@ -25,6 +25,8 @@ _HIGHEST_TENSION, _HIGHEST_VISCOSITY = 3.0, 1e5  # that anyone means, in SI unit
 class Fluids:
     """The fluids of a coupled flow. Values are in SI units, or have their own: "30 mN/m".
 
+    A bare number that no laboratory means in SI units, such as a tension of 30, is refused.
+
     Attributes:
         tension: Of the interface, in N/m. It may be zero.
         viscosity: In Pa s, of the "injected" fluid (c = +1) and of the "resident" one (c = -1),
@@ -33,7 +35,7 @@ class Fluids:
             through the Péclet number.
         density: In kg/m³, given as the viscosity is. It acts only through gravity.
         gravity: The direction of the Earth's, such as "-z", or an acceleration (x, y, z) in
-            m/s². It needs the densities and a thin interface.
+            m/s². It needs the densities.
 
     Example:
         >>> vd.Fluids("30 mN/m", {"injected": "1 mPa s", "resident": 0.005}).viscosity
@@ -51,7 +53,7 @@ class Fluids:
     def __post_init__(self) -> None:
         for name, value in list(vars(self).items()):
             if value is not None or name in ("tension", "viscosity"):
-                object.__setattr__(self, name, checked(f"fluids.{name}", stated(value)))
+                object.__setattr__(self, name, checked(f"fluids.{name}", value))
         if self.gravity is not None and self.density is None:
             raise InputError(
                 "fluids.gravity needs fluids.density: give it, as in "
@@ -72,12 +74,12 @@ class Fluids:
         return {k: v for k, v in vars(self).items() if v is not None or k not in optional}
 
     def warnings(self) -> list[str]:
-        """Signs that a unit was left out or has the wrong prefix, one line each."""
+        """Signs that a unit has the wrong prefix, one line each."""
         found = []
         if self.tension > _HIGHEST_TENSION:
             found.append(
-                f"a tension of {self.tension:g} N/m is far above that of mercury; a bare "
-                'number is in N/m, so give the unit, as in "30 mN/m"'
+                f"a tension of {self.tension:g} N/m is far above that of mercury; "
+                'water and oil have about "30 mN/m"'
             )
         if (thickest := max(self.viscosity.values())) >= _HIGHEST_VISCOSITY:
             found.append(f'a viscosity of {thickest:g} Pa s is like pitch; water has "1 mPa s"')
