@@ -74,8 +74,8 @@ def survey(volume: Volume, scan: Scan, choices: Choices) -> tuple[Image, Window]
         )
     left_out = (*choices.outside, *volume.masked)
     uncropped = window_shape(asked) == scan.shape
-    scan = Scan.of(values, scan.comm) if uncropped else scan
-    image._remarks += check_for_core(image, scan, uncropped, choices.threshold, left_out, mode)
+    searched = Scan.of(values, scan.comm) if uncropped else scan
+    image._remarks += check_for_core(image, searched, uncropped, choices.threshold, left_out, mode)
     if mode == "auto" and not volume.padded:
         check_outline(image)
     image._remarks += _kept_layers(image, scan.window)
