@@ -12,6 +12,7 @@ from .laboratory.pressure import capillary_pressure as capillary_pressure
 from .laboratory.scal.run import scal as scal
 from .laboratory.single_phase import permeability as permeability
 from .laboratory.steady_state import steady_state as steady_state
+from .measured import read_measured as read_measured
 from .physics.data import Separable as Separable
 from .physics.fluids import Fluids as Fluids
 from .physics.model import CahnHilliard as CahnHilliard
@@ -21,6 +22,7 @@ from .report import write_report as write_report
 from .results.result import Result as Result
 from .results.result import load_result as load_result
 from .simulation import Simulation as Simulation
+from .tables.export import write_tables as write_tables
 from .views import view as view
 
 __version__: str
