@@ -343,13 +343,9 @@ _VERSION = Key(
 # fmt: on
 _TABLES = (_IMAGE, _FLUIDS, _MODEL, _INITIAL, _FLOW, _WETTING, _TIME_STEPS, _SOLVER, _OUTPUT)
 FLOOD_KEYS = {key.name: key for keys in ((_VERSION,), *_TABLES) for key in keys}
+DEFAULTS = {name: key.default for name, key in FLOOD_KEYS.items()}
 
 
 def checked(name: str, value: Any) -> Any:
     """The Python argument of this key, in SI units."""
     return FLOOD_KEYS[name](value)
-
-
-def default(name: str) -> Any:
-    """The fixed default of this key."""
-    return FLOOD_KEYS[name].default

@@ -4,7 +4,7 @@ import re
 from typing import Any
 
 from voxel_dg.base.checks import Key
-from voxel_dg.base.keys import FLOOD_KEYS
+from voxel_dg.base.keys import DEFAULTS, FLOOD_KEYS
 from voxel_dg.laboratory.scal.options import CASE_KEYS
 from voxel_dg.subvoxel.options import MICROPOROUS_KEYS
 
@@ -56,8 +56,7 @@ def key_of(name: str) -> Key | None:
 
 def defaults(values: Values) -> Values:
     """The fixed defaults of a flood that has these values."""
-    fixed = {name: key.default for name, key in FLOOD_KEYS.items()}
-    fixed |= WITH_FLUIDS if table(values, "fluids") else {}
+    fixed = DEFAULTS | (WITH_FLUIDS if table(values, "fluids") else {})
     closed = not table(values, "flow")
     return {
         name: value
