@@ -59,7 +59,7 @@ markdown_extensions:
   - pymdownx.superfences
   - toc: {permalink: true, toc_depth: 3}
 
-hooks: [scripts/site/pages.py, scripts/site/formulas.py]
+hooks: [scripts/site/pages.py, scripts/site/formulas.py, scripts/site/keys.py]
 watch: [demos, meshing, voxel_dg, CONTRIBUTING.md]
 
 plugins:

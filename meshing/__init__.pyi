@@ -12,5 +12,5 @@ from .pores import add_buffers as add_buffers
 from .pores import percolates as percolates
 from .pores import spanning_pores as spanning_pores
 from .readers import read_array as read_array
-from .readers import read_image as read_image
+from .reading import read_image as read_image
 from .units import parse_length as parse_length

@@ -7,8 +7,9 @@ from importlib import import_module, metadata
 from pathlib import Path
 from typing import Any, NoReturn
 
+from voxel_dg.base.checks import LABELS
 from voxel_dg.base.errors import InputError
-from voxel_dg.case import kinds
+from voxel_dg.base.keys import SHAPE
 from voxel_dg.case.reading import check, parse_assignments
 from voxel_dg.case.schema import KEYS, Values
 
@@ -104,9 +105,9 @@ def _image_options(parser: argparse.ArgumentParser) -> None:
     group = parser.add_argument_group("image options")
     for key in _IMAGE_KEYS:
         options: dict[str, Any] = {"help": key.note}
-        if key.kind is kinds.SHAPE:
+        if key.kind is SHAPE:
             options |= {"metavar": "X Y Z", "help": f"{key.note} (example: 400x400x200)"}
-        elif key.kind is kinds.LABELS:
+        elif key.kind is LABELS:
             options |= {"action": "append", "metavar": "LABEL"}
         else:
             options["help"] += f" (example: {str(key.example).replace(' ', '')})"

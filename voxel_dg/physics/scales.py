@@ -7,8 +7,9 @@ import math
 from typing import Any
 
 from meshing.image import Image
-from voxel_dg.base.checks import number, positive
+from voxel_dg.base.checks import NUMBER
 from voxel_dg.base.errors import InputError
+from voxel_dg.base.keys import checked
 from voxel_dg.base.quantities import Quantity, format_si, has_unit, to_si
 from voxel_dg.physics.data import Data
 from voxel_dg.physics.fluids import Coupling, Fluids, couple, peclet_number
@@ -35,14 +36,14 @@ class Scales:
         interface: str | None = None,
         **others: Any,
     ) -> None:
-        self.image, self.fluids, self.h = image, fluids, positive("h", h)
+        self.image, self.fluids, self.h = image, fluids, checked("model.h", h)
         self.flow = flow if isinstance(flow, StokesFlow) else None
         if fluids is not None:
             _check_fluids(fluids, flow, peclet)
             _check_gravity(fluids, image)
         if self.flow:
             self.flow.check_drive(with_fluids=fluids is not None)
-        kappa = None if kappa is None else positive("kappa", kappa)
+        kappa = None if kappa is None else checked("model.kappa", kappa)
         given = others | {"kappa": kappa, "peclet": peclet, "inject": inject}
         self.interface, self.reason = choose(interface, image, fluids, self.flow, given)
         self.thin = self.interface is THIN
@@ -54,7 +55,7 @@ class Scales:
             size = image.voxel_size
             self.coupling = couple(fluids, self.flow, size, self.h, self.kappa, inject, self.thin)
         if peclet is not None:
-            self.peclet = positive("peclet", peclet)
+            self.peclet = checked("model.peclet", peclet)
         elif fluids and self.coupling and fluids.tension:
             slip = 1 if fluids.diffusion_length else self.interface.slip
             self.peclet = peclet_number(fluids, self.coupling, self.h) / slip**2
@@ -73,7 +74,7 @@ class Scales:
             )
         if seconds < 0:
             raise InputError(f"{name} cannot be negative, as {str(time)!r} is")
-        return number(name, seconds / self.coupling.seconds)
+        return NUMBER(name, seconds / self.coupling.seconds)
 
     def format_time(self, time: float) -> str:
         """A model time as text, in seconds if there are fluids."""

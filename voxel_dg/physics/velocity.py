@@ -6,10 +6,10 @@ from typing import Any
 
 from numpy.typing import ArrayLike
 
-from meshing.pores import axis_index
-from voxel_dg.base.checks import choice, integer, number, positive
+from meshing.units import Stated
 from voxel_dg.base.errors import InputError
-from voxel_dg.base.quantities import Quantity, has_unit, positive_si, to_si
+from voxel_dg.base.keys import DEFAULTS, checked
+from voxel_dg.base.quantities import Quantity, has_unit
 
 #: The k of the upwind sigmoid 1 / (1 + exp(-k v·n)), for a velocity of typical size one.
 UPWIND_STEEPNESS = 100.0
@@ -17,6 +17,7 @@ UPWIND_STEEPNESS = 100.0
 STAGNANT = 1e-11
 #: What can drive a flow of fluids.
 DRIVES = ("velocity", "capillary_number", "pressure_drop")
+_FASTEST_BARE = 0.1  # m/s; with fluids, a higher speed that has no unit is refused
 
 
 @dataclass(frozen=True)
@@ -41,23 +42,20 @@ class StokesFlow:
         2000.0
     """
 
-    axis: str = "x"
-    buffer: int = 10
+    axis: str = DEFAULTS["flow.axis"]
+    buffer: int = DEFAULTS["flow.buffer"]
     velocity: Quantity = None
-    sides: str = "wall"
+    sides: str = DEFAULTS["flow.sides"]
     capillary_number: float | None = None
     pressure_drop: Quantity = None
-    reynolds: float = 0.0
-    porous_plate: bool = False
+    reynolds: float = DEFAULTS["flow.reynolds"]
+    porous_plate: bool = DEFAULTS["flow.porous_plate"]
     _drive: str | None = field(default=None, init=False, repr=False, compare=False)
     _physical: bool = field(default=False, init=False, repr=False, compare=False)
 
     def __post_init__(self) -> None:
-        object.__setattr__(self, "axis", "xyz"[axis_index(self.axis)])
-        object.__setattr__(self, "buffer", integer("buffer", self.buffer))
-        object.__setattr__(self, "reynolds", number("reynolds", self.reynolds, least=0))
-        object.__setattr__(self, "porous_plate", bool(self.porous_plate))
-        choice("sides", self.sides, ("wall", "slip"))
+        for name in "axis", "buffer", "sides", "reynolds", "porous_plate":
+            object.__setattr__(self, name, checked(f"flow.{name}", getattr(self, name)))
         drives = [name for name in DRIVES if getattr(self, name) is not None]
         if len(drives) > 1:
             raise InputError(f"flow.{' and flow.'.join(drives)} exclude each other: keep one")
@@ -67,7 +65,9 @@ class StokesFlow:
         drive, value = drives[0], getattr(self, drives[0])
         object.__setattr__(self, "_drive", drive)
         object.__setattr__(self, "_physical", drive != "velocity" or has_unit(value))
-        object.__setattr__(self, drive, _checked_drive(drive, value))
+        known = self._physical or isinstance(value, Stated)
+        magnitude = checked(f"flow.{drive}", value)
+        object.__setattr__(self, drive, magnitude if known else float(magnitude))
 
     def check_drive(self, with_fluids: bool) -> None:
         """Refuse a drive that does not suit a model with, or without, fluids."""
@@ -84,6 +84,12 @@ class StokesFlow:
                 'with fluids, a flow needs a drive: give flow.velocity ("1 mm/s"), '
                 'flow.capillary_number (1e-4) or flow.pressure_drop ("2 kPa")'
             )
+        bare = self._drive == "velocity" and not isinstance(self.velocity, Stated)
+        if with_fluids and bare and self.velocity > _FASTEST_BARE:
+            raise InputError(
+                f"flow.velocity = {self.velocity:g} has no unit, and is unlikely in m/s; write "
+                f'"{self.velocity:g} mm/s", or "{self.velocity:g} m/s" if that is meant'
+            )
         if with_fluids and self.reynolds:
             raise InputError("coupled flow has no inertia: remove flow.reynolds or the fluids")
 
@@ -91,14 +97,6 @@ class StokesFlow:
         """The keyword arguments that are in use, in SI units where they have any."""
         values = {k: v for k, v in vars(self).items() if v is not None and k[0] != "_"}
         return {k: v for k, v in values.items() if v or k not in ("reynolds", "porous_plate")}
-
-
-def _checked_drive(drive: str, value: Any) -> float:
-    if drive == "velocity":
-        return positive_si("flow.velocity", value, "speed")
-    if drive == "pressure_drop":
-        return to_si("flow.pressure_drop", value, "pressure")
-    return positive("flow.capillary_number", value)
 
 
 @dataclass(frozen=True, eq=False)
