@@ -17,6 +17,8 @@ CASE = """
 [image]
 path = "slit.npy"
 voxel_size = "5 um"
+[model]
+interface = "diffuse"
 [fluids]
 tension = "30 mN/m"
 viscosity = { injected = "1 mPa s", resident = "5 mPa s" }
@@ -44,7 +46,7 @@ def test_info_says_what_was_understood(cli):
     assert "tension 30 mN/m; viscosity 1 mPa s injected, 5 mPa s resident" in done.out
     assert "Capillary number 0.001, viscosity ratio 5, Cahn number 0.01414, Péclet" in done.out
     assert "comes to 8.333333 ms" in done.err and "for 9 steps" in done.out  # 50 voxels
-    assert "mercury" in cli("info case.toml --set fluids.tension=30").err
+    assert "mercury" in cli("info case.toml --set fluids.tension=30N/m").err
     by_pressure = cli("info case.toml --json --set flow.pressure_drop=0 --set time.step=1ms")
     assert json.loads(by_pressure.out)["capillary_number"] is None
 
@@ -58,7 +60,7 @@ def test_the_output_of_init_follows_when_fluids_are_uncommented(cli):
     assert (cost["degree"], cost["steps"]) == (0, None) and "model time and" not in done.err
 
 
-@pytest.mark.slow
+@pytest.mark.validation
 def test_a_rescaled_twin_has_the_same_history(cli):
     """Lengths times 3, viscosities times 20 and the tension halved, with another h as well."""
     twin = (
@@ -102,7 +104,7 @@ def test_resuming_and_the_stored_case_equal_an_unbroken_run(cli):
         vd.Simulation.resume("parts", model=one_way)
 
 
-@pytest.mark.slow
+@pytest.mark.validation
 def test_a_pressure_lands_on_its_pore_volumes_and_is_reported(cli):
     changes = f"--set flow.pressure_drop={3 * ENTRY} --set time.pore_volumes=1.1"
     assert re.search(

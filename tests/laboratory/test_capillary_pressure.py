@@ -1,7 +1,6 @@
 """Pressure steps on two slits, whose entry pressures are 2 tension |cos theta| / width."""
 
 import json
-import logging
 import math
 import shutil
 import signal
@@ -12,16 +11,16 @@ import pytest
 from support import python
 
 import voxel_dg as vd
-from voxel_dg.cli import main
 from voxel_dg.laboratory import pressure, protocol
 from voxel_dg.storage.recorders import FolderRecorder
 
-FLUIDS = vd.Fluids(tension="30 mN/m", viscosity="1 mPa s")
+DIFFUSE = {"fluids": vd.Fluids(tension="30 mN/m", viscosity="1 mPa s"), "interface": "diffuse"}
 WIDE, NARROW = (2 * 0.03 * math.cos(math.radians(45)) / width for width in (16e-6, 10e-6))
 CASE = """
 image = { path = "slits.npy", voxel_size = "1 um" }
 fluids = { tension = "30 mN/m", viscosity = "1 mPa s" }
 wetting = { angle = 135 }
+model = { interface = "diffuse" }
 """
 SHORT = "capillary-pressure slits.toml --pressures 1kPa,2 kPa --max-steps 6 --json"
 
@@ -34,35 +33,24 @@ def slits(length):
 
 def model(length=16, contact_angle=135, **options):
     image = vd.Image(slits(length), voxel_size="1 um")
-    return vd.CahnHilliard(image, fluids=FLUIDS, contact_angle=contact_angle, **options)
+    return vd.CahnHilliard(image, contact_angle=contact_angle, **DIFFUSE, **options)
 
 
-@pytest.fixture
-def cli(capsys, monkeypatch, tmp_path):
-    """Runs a command line beside slits.toml, and returns stdout and stderr."""
+@pytest.fixture(autouse=True)
+def case(monkeypatch, tmp_path):
+    """Writes slits.toml and its image in the current folder."""
     monkeypatch.chdir(tmp_path)
     np.save("slits.npy", slits(10))
     Path("slits.toml").write_text(CASE)
-    log = logging.getLogger("voxel_dg")
-    for setting in ("handlers", "propagate"):  # the command changes these
-        monkeypatch.setattr(log, setting, getattr(log, setting))
-
-    def run(line, code=0):
-        found, printed = main(line.split()), capsys.readouterr()
-        assert found == code, printed.err
-        return printed
-
-    yield run
-    log.setLevel(logging.NOTSET)
 
 
-@pytest.mark.slow
-def test_each_slit_drains_and_imbibes_within_7_percent_of_its_entry_pressure(tmp_path):
+@pytest.mark.validation
+def test_each_slit_drains_and_imbibes_within_7_percent_of_its_entry_pressure():
     pressures = [share * entry for entry in (WIDE, NARROW) for share in (0.93, 1.07)]
-    curve = vd.capillary_pressure(model(), tmp_path, pressures=pressures, every=1000)
+    curve = vd.capillary_pressure(model(), "out", pressures=pressures, every=1000)
     assert curve["branch"].tolist() == 4 * ["drainage"] + 4 * ["imbibition"]
     assert curve["settled"].all()
-    result = vd.load_result(tmp_path)
+    result = vd.load_result("out")
     middles = [(result.field("c", step)[0, [20, 6], 8] > 0).sum() for step in curve["step"]]
     assert middles == [0, 1, 1, 2, 1, 1, 0, 0]
     # Discs fill a slit but for its two corners at the plate.
@@ -88,7 +76,7 @@ def test_the_default_pressures_span_the_entry_pressures():
 
 def test_balls_in_a_volume_have_twice_the_curvature_of_discs():
     duct = np.pad(np.ones((10, 10, 8), bool), ((1, 1), (1, 1), (0, 0)))
-    rock = vd.CahnHilliard(vd.Image(duct, voxel_size=1e-6), fluids=FLUIDS, contact_angle=135)
+    rock = vd.CahnHilliard(vd.Image(duct, voxel_size=1e-6), contact_angle=135, **DIFFUSE)
     estimate = protocol.plan(protocol.between_plates(rock), {"levels": 2})["estimate"]
     assert estimate["pressure_pa"][0] == pytest.approx(2 * NARROW)
 
@@ -96,7 +84,7 @@ def test_balls_in_a_volume_have_twice_the_curvature_of_discs():
 @pytest.mark.parametrize("width", [6, 16])
 def test_the_default_pressures_start_below_the_entry_of_a_flat_throat(width):
     slit = np.pad(np.ones((4, width, 20), bool), ((0, 0), (1, 1), (0, 0)))
-    rock = vd.CahnHilliard(vd.Image(slit, voxel_size=1e-6), fluids=FLUIDS, contact_angle=135)
+    rock = vd.CahnHilliard(vd.Image(slit, voxel_size=1e-6), contact_angle=135, **DIFFUSE)
     pressures = protocol.plan(protocol.between_plates(rock), {"levels": 4})["pressures_pa"]
     assert pressures[0] < WIDE * 16 / width < max(pressures)
 
@@ -118,7 +106,7 @@ def test_the_default_pressures_stop_at_what_the_interface_holds(size, planar, ca
     """The bulk gains mobility at c = -1 / sqrt(beta), where the pressure is 1.5 (c³ - c)."""
     duct = np.pad(np.ones((3, 3, 8), bool), ((1, 1), (1, 1), (0, 0)))
     image = vd.Image(duct[2] if planar else duct, voxel_size=size)
-    rock = protocol.between_plates(vd.CahnHilliard(image, fluids=FLUIDS, contact_angle=170))
+    rock = protocol.between_plates(vd.CahnHilliard(image, contact_angle=170, **DIFFUSE))
     held = (0.22822 if planar else 0.40825) * 0.03 / size
     assert 0.99 * held < max(protocol.plan(rock, {"levels": 4})["pressures_pa"]) <= held
     assert "the voxels resolve menisci up to" in caplog.text and "mix" not in caplog.text
@@ -139,7 +127,7 @@ def test_a_level_settles_once_it_has_been_still_for_the_holding_time():
     assert not protocol.settled([0, 1, 2], [0.5, 0.6, 0.5], hold=2)
 
 
-@pytest.mark.slow
+@pytest.mark.validation
 def test_a_stopped_experiment_goes_on_to_the_same_curve(cli, monkeypatch):
     whole = json.loads(cli(SHORT + " -o whole").out)["rows"]
     assert [(row["step"], row["settled"]) for row in whole] == [(n, 0) for n in (6, 12, 18, 24)]
@@ -157,7 +145,8 @@ def test_a_stopped_experiment_goes_on_to_the_same_curve(cli, monkeypatch):
     cli("report slits")
     assert "Unfinished: 1 of 4 levels" in Path("slits/report.html").read_text()
     assert "leave out time.steps" in cli("resume slits --set time.steps=99", code=2).err
-    assert "other pressures" in cli(SHORT.replace("1kPa", "3kPa"), code=2).err
+    assert "different list of pressures" in cli(SHORT.replace("1kPa", "3kPa"), code=2).err
+    assert "different initial state" in cli(SHORT + " --set initial.noise=0.1", code=2).err
     assert json.loads(cli(SHORT).out)["rows"] == whole
     resumed = python("-m", "voxel_dg", "resume", "killed", "--json", ranks=2)
     for row, expected in zip(json.loads(resumed.stdout)["rows"], whole, strict=True):
@@ -172,8 +161,11 @@ def test_a_stopped_experiment_goes_on_to_the_same_curve(cli, monkeypatch):
 @pytest.mark.slow
 @pytest.mark.parametrize(
     ("owner", "moment"),
-    [(pressure, "_say_level"), (pressure._Level, "_watch"), (FolderRecorder, "checkpoint")],
-    ids=["between levels", "in a level's last step", "in a level's checkpoint"],
+    [
+        pytest.param(pressure, "_say_level", id="between levels", marks=pytest.mark.validation),
+        pytest.param(pressure._Level, "_watch", id="last step", marks=pytest.mark.validation),
+        pytest.param(FolderRecorder, "checkpoint", id="in its checkpoint"),
+    ],
 )
 def test_a_signal_at_the_end_of_a_level_stops_the_experiment(cli, monkeypatch, owner, moment):
     original, steps = getattr(owner, moment), [0]

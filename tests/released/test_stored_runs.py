@@ -17,7 +17,7 @@ REACHED = {name: numbers for runs in RELEASES.values() for name, numbers in runs
 ANALYSES = [name for name in REACHED if name.startswith("scal")]
 IN_TIME = [name for name in REACHED if name not in ANALYSES]
 RUNS = ["closed", "one_way", "fluids", "two_ranks", "refined"]
-QUICK_REPORTS = ("curve", "scal_imbibing")
+QUICK_REPORTS = ("thin", "scal_imbibing")
 STATE = ("step", "time", "mass", "energy", "saturation", "pore_volumes", "pressure_drop_pa")
 # The runs solve to a relative residual of 1e-9, in steps of a fixed size.
 SAME = 1e-6

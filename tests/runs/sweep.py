@@ -10,7 +10,11 @@ import voxel_dg as vd
 
 ROCK = vd.Image(vd.grain_pack((10, 8, 6), radius=2, porosity=0.7).pore, voxel_size="5 um")
 FLUIDS = vd.Fluids(tension="30 mN/m", viscosity="1 mPa s")
-COUPLED = {"fluids": FLUIDS, "flow": vd.StokesFlow(buffer=0, capillary_number=1e-3)}
+COUPLED = {
+    "fluids": FLUIDS,
+    "interface": "diffuse",
+    "flow": vd.StokesFlow(buffer=0, capillary_number=1e-3),
+}
 TASKS = {
     "one way": lambda: vd.Simulation(vd.CahnHilliard(ROCK, degree=0), 0.0, noise=0.1).run(steps=1),
     "coupled": lambda: vd.Simulation(vd.CahnHilliard(ROCK, **COUPLED)).run(steps=1),

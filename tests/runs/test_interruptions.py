@@ -63,7 +63,7 @@ def assert_ends_as_unbroken(folder, tolerance):
     assert not list(folder.rglob("*.partial"))
 
 
-@pytest.mark.slow
+@pytest.mark.validation
 def test_two_ranks_survive_being_killed_again_and_again(tmp_path, rock):
     np.save(tmp_path / "rock.npy", rock.pore)
     case = kills.flood(tmp_path / "rock.npy", 18, "model.degree=0")
@@ -73,7 +73,10 @@ def test_two_ranks_survive_being_killed_again_and_again(tmp_path, rock):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize(("number", "ranks"), [(signal.SIGINT, 1), (signal.SIGTERM, 2)])
+@pytest.mark.parametrize(
+    ("number", "ranks"),
+    [(signal.SIGINT, 1), pytest.param(signal.SIGTERM, 2, marks=pytest.mark.validation)],
+)
 def test_a_signal_writes_a_checkpoint_and_stops(tmp_path, number, ranks):
     with start(tmp_path, 10**6, f"at(4, lambda: {SAY_READY})", ranks) as process:
         process.send_signal(number)
@@ -94,7 +97,7 @@ def test_signal_handlers_are_put_back(closed):
     assert simulation.run().status == "finished"
 
 
-@pytest.mark.slow
+@pytest.mark.validation
 def test_a_run_goes_on_with_other_numbers_of_ranks(tmp_path):
     run(tmp_path, 4)
     run(tmp_path, 8, ranks=3)
@@ -102,7 +105,7 @@ def test_a_run_goes_on_with_other_numbers_of_ranks(tmp_path):
     assert_ends_as_unbroken(tmp_path, 1e-8)
 
 
-@pytest.mark.slow
+@pytest.mark.validation
 @pytest.mark.parametrize(("size", "victim", "ranks"), [(4000, "checkpoint", 2), (9, "history", 1)])
 def test_a_write_that_fails_half_way_loses_only_the_last_steps(tmp_path, size, victim, ranks):
     limit = f"resource.setrlimit(resource.RLIMIT_FSIZE, ({size}, {size}))"
@@ -113,13 +116,14 @@ def test_a_write_that_fails_half_way_loses_only_the_last_steps(tmp_path, size, v
     assert_ends_as_unbroken(tmp_path, 1e-8)
 
 
+@pytest.mark.validation
 def test_an_error_on_one_rank_of_a_script_ends_all(tmp_path):
     done = run(tmp_path, 20, "at(4, lambda: 1 / (1 - rank))", ranks=2, check=False)
     assert done.returncode == 1
     assert done.stderr.count("ZeroDivisionError") == 1, done.stderr
 
 
-@pytest.mark.slow
+@pytest.mark.validation
 def test_ranks_without_cells_write_and_resume(tmp_path):
     script = """
 import sys

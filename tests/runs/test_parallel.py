@@ -24,7 +24,7 @@ sys.exit(run_guarded(main, lambda error: (f"error: {error}", 2)))
 """
 
 
-@pytest.mark.slow
+@pytest.mark.validation
 @pytest.mark.parametrize(
     ("ranks", "who", "others"),
     [(1, "0", "wait"), (2, "01", "wait"), (2, "root", "wait"), (2, "1", "end"), (3, "12", "wait")],

@@ -74,7 +74,9 @@ def test_cells_are_where_the_model_has_them(rock, tmp_path, monkeypatch, planar)
     np.testing.assert_allclose(grid["c"], ramp(grid.cell_centers().points.T), atol=1e-14)
 
 
-@pytest.mark.parametrize("degree", [1, 2, 3])
+@pytest.mark.parametrize(
+    "degree", [1, *(pytest.param(p, marks=pytest.mark.validation) for p in (2, 3))]
+)
 def test_subcell_snapshots_hold_the_polynomial(rock, tmp_path, degree):
     def polynomial(x):
         return (4 * ramp(x)) ** degree + 9 * x[1]

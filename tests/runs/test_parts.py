@@ -20,7 +20,7 @@ from voxel_dg.base.errors import InputError
 from voxel_dg.storage.files import open_hdf5
 from voxel_dg.storage.funnel import Funnel
 
-pytestmark = pytest.mark.slow
+pytestmark = pytest.mark.validation
 HERE = Path(__file__).parent
 RELEASED = HERE.parent / "released"
 

@@ -17,7 +17,11 @@ MODELS = {
     "degenerate": {"mobility": "degenerate"},
     "stokes": {"flow": vd.StokesFlow(buffer=2)},
     "source": {"source": lambda x, t: t * np.sin(x[0])},
-    "fluids": {"fluids": FLUIDS, "flow": vd.StokesFlow(buffer=4, capillary_number=1e-3)},
+    "fluids": {
+        "fluids": FLUIDS,
+        "interface": "diffuse",
+        "flow": vd.StokesFlow(buffer=4, capillary_number=1e-3),
+    },
 }
 
 
@@ -41,7 +45,7 @@ def test_a_result_keeps_nothing_of_its_solver_alive(name, tmp_path):
     assert result.status == "finished"
 
 
-@pytest.mark.slow
+@pytest.mark.validation
 def test_a_sweep_on_two_ranks_stays_flat():
     lines = python(Path(__file__).with_name("sweep.py"), ranks=2).stdout.splitlines()
     assert lines == ["one way: 0", "coupled: 0", "permeability: 0"]

@@ -24,7 +24,7 @@ def test_the_folder_has_the_promised_files_columns_and_keys(flood, tmp_path):
     assert [row["step"] for row in rows] == [str(step) for step in range(11)]
     assert [float(row["mass"]) for row in rows] == result.history["mass"].tolist()
     summary = json.loads((tmp_path / "summary.json").read_text())
-    expected = {"format_version": 2, "status": "finished", "steps": 10, "ranks": 1}
+    expected = {"format_version": 3, "status": "finished", "steps": 10, "ranks": 1}
     assert expected.items() <= summary.items()
     assert summary["cells"] == 9 * 11 * 5 - 12 - 18 - 1
     assert summary["time"] == pytest.approx(0.02)

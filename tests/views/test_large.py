@@ -280,7 +280,7 @@ def test_pictures_say_that_they_are_reduced(flood, monkeypatch, needs_opengl):
     scene.close()
 
 
-@pytest.mark.slow
+@pytest.mark.validation
 @pytest.mark.parametrize("kind", ["flood", "scal"])
 def test_a_report_loads_no_volume_and_names_deleted_snapshots(kind, flood, tmp_path, monkeypatch):
     folder = tmp_path / "out"

@@ -104,7 +104,7 @@ def test_analysis_of_a_closed_run(drop):
 
 @pytest.mark.usefixtures("needs_opengl")
 class TestIn3D:
-    @pytest.mark.slow
+    @pytest.mark.validation
     def test_a_movie_has_every_snapshot_and_the_phase_spreads(self, flood, tmp_path):
         with PIL.Image.open(view(flood, movie=tmp_path / "flood.gif")) as movie:
             areas = []
@@ -114,7 +114,7 @@ class TestIn3D:
         assert len(areas) == 5 and areas[0] == 0
         assert all(after > before for before, after in pairwise(areas))
 
-    @pytest.mark.slow
+    @pytest.mark.validation
     def test_each_option_changes_the_screenshot(self, flood, tmp_path):
         choices = [{}, {"step": 10}, {"step": 10, "streamlines": True}, {"clip": "Z"}]
         choices += [{"field": name} for name in ("mu", "speed", "pressure")]
@@ -164,14 +164,14 @@ class TestIn3D:
         assert tubes.n_points > 75 * 5 * 100  # They go round and round, and do not end at a wall.
 
 
-@pytest.mark.slow
+@pytest.mark.validation
 def test_an_mp4_has_every_snapshot(flood, tmp_path, tool):
     probe = [tool("ffprobe"), "-v", "error", "-show_entries", "stream=nb_frames", "-of", "csv=p=0"]
     path = view(flood, movie=tmp_path / "-a: b.MP4")
     assert subprocess.run([*probe, path], capture_output=True, text=True).stdout.strip() == "5"
 
 
-@pytest.mark.slow
+@pytest.mark.validation
 def test_without_opengl_slices_are_drawn_and_the_remedy_is_named(flood, tmp_path):
     pytest.importorskip("pyvista")
     # VTK is held to X, and there is no display: the state in which it crashes.

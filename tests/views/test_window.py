@@ -12,7 +12,7 @@ from PIL import ImageGrab
 
 import voxel_dg as vd
 
-pytestmark = pytest.mark.slow
+pytestmark = pytest.mark.validation
 
 WIDTH, HEIGHT = 1200, 880
 SLIDER_START, SLIDER_END, SLIDER_ROW = 255, 1125, 853
