@@ -18,7 +18,7 @@ from voxel_dg.case.writing import case_text
 from voxel_dg.cli.arguments import overrides
 from voxel_dg.cli.messages import log, print_json, say_image, wetting_summary
 from voxel_dg.results.curve import PRESSURE, Curve, files_of, stored
-from voxel_dg.storage.folder import CAPILLARY_PRESSURE
+from voxel_dg.storage.folder import CAPILLARY_PRESSURE, RunFolder
 from voxel_dg.storage.run import Run
 
 _PLATES = {"flow.buffer": 0, "flow.pressure_drop": 0.0, "flow.porous_plate": True}
@@ -28,12 +28,15 @@ _TIMING = (*LIMITS, "time.step", "output.times")
 
 def capillary_pressure(arguments: Namespace) -> int:
     """Drain the rock of a case by pressure steps, and let it imbibe."""
-    case = _between_plates(read_case(arguments.source, overrides(arguments)))
+    folder = arguments.output or Path(arguments.source.stem)
+    given = read_case(arguments.source, overrides(arguments))
+    if not arguments.overwrite and "model.interface" not in given:
+        given = _with_stored_interface(given, folder)
+    case = _between_plates(given)
     say_image(case.image)
     _say_cells(case.model)
     values = {k: v for k, v in case.run_values().items() if k not in LIMITS}
     pressures = arguments.pressures and items("--pressures", " ".join(arguments.pressures))
-    folder = arguments.output or Path(arguments.source.stem)
     curve = voxel_dg.capillary_pressure(
         case.model,
         folder,
@@ -75,6 +78,14 @@ def resume_experiment(curve: Curve, simulation: voxel_dg.Simulation, as_json: bo
 
     _say_cells(simulation.model)
     return _finish_pressures(carry_on(curve, simulation), as_json)
+
+
+def _with_stored_interface(values: Values, folder: Path) -> Values:
+    """An experiment that is carried on keeps its interface, whatever the pores would choose."""
+    stored = on_root(world(), RunFolder(folder).stored_settings)
+    if stored.get("kind") != CAPILLARY_PRESSURE:
+        return values
+    return complete(override(values, {"model.interface": stored["model"]["interface"]}))
 
 
 def _between_plates(values: Values) -> Case:

@@ -23,9 +23,9 @@ from voxel_dg.physics.model import CahnHilliard
 from voxel_dg.results import curve as curves
 from voxel_dg.results.curve import PRESSURE, Curve
 from voxel_dg.simulation import Simulation
-from voxel_dg.simulation.restart import model_difference
+from voxel_dg.simulation.restart import model_difference, with_stored_interface
 from voxel_dg.simulation.signals import StopRequests
-from voxel_dg.storage.folder import CAPILLARY_PRESSURE, FLOOD_FILES
+from voxel_dg.storage.folder import CAPILLARY_PRESSURE, FLOOD_FILES, RunFolder
 from voxel_dg.storage.history import Row
 from voxel_dg.storage.inputs import Digest, digest, first_difference
 from voxel_dg.storage.run import Run
@@ -76,6 +76,8 @@ def capillary_pressure(
         >>> curve["pressure_pa"].tolist()
         [1000.0, 2000.0, 1000.0, 0.0]
     """
+    if not overwrite:
+        model = with_stored_interface(model, on_root(model.comm, RunFolder(output).stored_settings))
     model = protocol.between_plates(model)
     request = protocol.checked_request(pressures, levels)
     if max_steps is not None and integer("max_steps", max_steps) == 0:

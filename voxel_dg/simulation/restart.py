@@ -53,6 +53,7 @@ def stored_model(
     """The model of the run: the one given, once it is checked, or else a new one. Collective."""
     if given is None:
         return _rebuild(run.settings["model"], run.folder.domain, comm, spread)
+    given = with_stored_interface(given, run.settings)
     if difference := model_difference(run, given):
         raise InputError(
             f"the run in {run.folder.path} has {difference}; "
@@ -61,11 +62,20 @@ def stored_model(
     return given
 
 
+def with_stored_interface(model: CahnHilliard, settings: dict[str, Any]) -> CahnHilliard:
+    """The model, made diffuse like the stored run if only the pores chose otherwise. Collective."""
+    stored = settings.get("model", {}).get("interface")
+    chosen = model.fluids is not None and model._arguments["interface"] is None
+    if chosen and (stored, model.interface) == ("diffuse", "thin"):
+        return model.replace(interface=stored)
+    return model
+
+
 def model_difference(run: Run, model: CahnHilliard) -> str | None:
     """In words, the first input of the stored run that this model does not have. Collective."""
     from voxel_dg.physics.model import OWN
 
-    absent = dict.fromkeys(("fluids", *OWN))
+    absent = dict.fromkeys(("fluids", "receding_angle", *OWN))
     asked = absent | plain(model.settings())
     stored = asked | absent | run.settings["model"]  # a setting may be newer than the run
     difference = run.difference(model.image, stored, asked, model.contact_angle)
@@ -87,6 +97,8 @@ def _rebuild(stored: dict[str, Any], domain: Path, comm: MPI.Comm, spread: bool)
             "and call Simulation.resume(folder, model=model)"
         )
     settings["contact_angle"] = stored_angle(settings["contact_angle"])
+    if "receding_angle" in settings:
+        settings["receding_angle"] = stored_angle(settings["receding_angle"])
     if isinstance(settings.get("flow"), dict):
         settings["flow"] = StokesFlow(**settings["flow"])
     if "fluids" in settings:

@@ -113,7 +113,7 @@ def _digest(path: Path, size: int) -> str:
     """Of the first `size` bytes."""
     digest = hashlib.sha256()
     with path.open("rb") as file:
-        while size > 0 and (block := file.read(min(size, 2**20))):
+        while size > 0 and (block := file.read(min(size, 2**16))):
             digest.update(block)
             size -= len(block)
     return digest.hexdigest()[:_DIGITS]

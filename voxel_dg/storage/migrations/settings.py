@@ -17,6 +17,8 @@ def current_settings(stored: dict[str, Any], folder: Path) -> dict[str, Any]:
         return stored | {"kind": "scal", "files": ["scal.json"]}
     if stored.get("capillary_number_of") != "entering":
         _keep_speed(stored["model"])
+    if "fluids" in stored["model"]:
+        stored["model"].setdefault("interface", "diffuse")
     if (folder / "capillary_pressure.json").exists() and _between_plates(stored["model"]):
         files = [*_OF_FLOODS, "capillary_pressure.json"]
         return stored | {"kind": "capillary-pressure", "files": files}
