@@ -37,7 +37,8 @@ class Position:
     ) -> None:
         """Take in a step that began when `perf_counter` showed `start`. Collective."""
         before = self.row
-        self.row = _row(stepper, self.step + 1, effort.newton, effort.krylov, tau)
+        row = _row(stepper, self.step + 1, effort.newton, effort.krylov, tau)
+        self.row = {name: row[name] for name in before}  # a history keeps the columns it began with
         self.row["seconds"] = perf_counter() - start
         self._watch_outlet(stepper, before)
 
