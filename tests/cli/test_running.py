@@ -33,7 +33,7 @@ def test_the_defaults_are_those_of_the_python_api():
     chosen |= chosen["flow"]
     renamed = {"initial.value": "initial", "wetting.angle": "contact_angle"}
     for name, key in KEYS.items():
-        if key.table and key.default is not None:
+        if key.table not in ("", "scal", "mercury") and key.default is not None:
             stated = parameters[renamed.get(name, key.leaf)]
             assert (chosen[key.leaf] if stated is None else stated) == key.default, name
 

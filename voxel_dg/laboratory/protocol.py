@@ -21,7 +21,6 @@ from voxel_dg.physics import wetting
 from voxel_dg.physics.model import CahnHilliard
 from voxel_dg.physics.velocity import StokesFlow
 from voxel_dg.stokes.darcy import permeability
-from voxel_dg.storage.inputs import digest as digest  # going
 
 log = logging.getLogger("voxel_dg")
 

@@ -11,8 +11,9 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from voxel_dg.base.errors import InputError
+from voxel_dg.results.drawing import drawing
 from voxel_dg.results.frames import frame
-from voxel_dg.storage.files import read_json, replacing, write_json, write_text, writing
+from voxel_dg.storage.files import read_json, write_json
 from voxel_dg.storage.folder import CurveFiles, RunFolder
 
 if TYPE_CHECKING:
@@ -76,22 +77,10 @@ class Curve:
 
     def plot(self, path: str | Path | None = None) -> Figure:
         """A figure of the curve, saved to `path` if one is given."""
-        from matplotlib.figure import Figure
-
-        from voxel_dg.views import files
-        from voxel_dg.views.charts import draw
-
-        figure = Figure((6.4, 4.2), dpi=130, layout="constrained")
-        draw(figure.subplots(), self)
-        if path is not None and files.is_root():
-            with files.replacing(files.picture_path(path)) as draft:
-                figure.savefig(draft)
-        return figure
+        return drawing().plot_curve(self, path)
 
     def _repr_png_(self) -> bytes:
-        from voxel_dg.views.overview import png
-
-        return png(self.plot())
+        return drawing().curve_png(self)
 
     def __repr__(self) -> str:
         rows = f"{len(self.rows)} of {self.planned} rows"
@@ -104,28 +93,24 @@ def files_of(name: str, folder: Path) -> CurveFiles:
 
 def check_free(name: str, folder: Path) -> None:
     """Refuse to write over files that voxel-dg did not write, such as measured data."""
-    files = files_of(name, folder)
-    for path in (files.table, files.picture):
-        if path.exists() and not files.state.exists():
-            raise InputError(f"{path} is in the way; move it")
+    RunFolder(folder).check_in_the_way(path.name for path in files_of(name, folder))
 
 
 def save(curve: Curve, picture: bool = False) -> None:
     """Write the state and the table. A picture that is not drawn again is removed."""
     if curve.folder is None:
         return
-    files = files_of(curve.name, curve.folder)
-    with writing(files.picture):
-        files.picture.unlink(missing_ok=True)
+    folder = RunFolder(curve.folder)
+    files = folder.curves[curve.name]
+    folder.vacate(files.picture)
     write_json(files.state, {"facts": curve.facts, "planned": curve.planned, "rows": curve.rows})
     text = io.StringIO()
     table = csv.DictWriter(text, COLUMNS[curve.name], extrasaction="ignore", lineterminator="\n")
     table.writeheader()
     table.writerows(curve.rows)
-    write_text(files.table, text.getvalue())
+    folder.write(files.table, text.getvalue())
     if picture:
-        with replacing(files.picture) as partial:
-            curve.plot().savefig(partial, format="png")
+        curve.plot(files.picture)
 
 
 def run_of(folder: Path) -> str:

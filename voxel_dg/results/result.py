@@ -13,6 +13,7 @@ from meshing.slabs import Slabs, share
 from voxel_dg.base.errors import InputError
 from voxel_dg.base.quantities import format_si
 from voxel_dg.results.base import BaseResult
+from voxel_dg.storage.folder import CAPILLARY_PRESSURE, FLOOD, RunFolder
 from voxel_dg.storage.history import find_breakthrough
 from voxel_dg.storage.sources import FolderSource
 from voxel_dg.storage.voxels import Layers, Voxels
@@ -41,9 +42,19 @@ def load_result(folder: str | os.PathLike[str]) -> Result:
         >>> vd.load_result("out").steps
         [0]
     """
-    from voxel_dg.results.scal import ScalResult, holds_scal  # which builds on this module
+    from voxel_dg.results.mercury import MercuryResult  # going
+    from voxel_dg.results.scal import ScalResult  # going
 
-    return ScalResult.load(folder) if holds_scal(folder) else Result(FolderSource(folder))
+    kind = RunFolder(folder).kind()
+    if kind in (None, FLOOD, CAPILLARY_PRESSURE):
+        return Result(FolderSource(folder))
+    loaders = {"scal": ScalResult.load, "mercury": MercuryResult.load}
+    if kind not in loaders:
+        raise InputError(
+            f"{folder} holds the tables of `voxel-dg {kind}`, and no states of the fluids; "
+            "give the folder of a flood or a core analysis"
+        )
+    return loaders[kind](folder)
 
 
 class Result(BaseResult):

@@ -14,23 +14,17 @@ from typing import Any
 import numpy as np
 
 from meshing._h5py import h5py
-from voxel_dg.base.atomic import WriteError as WriteError
-from voxel_dg.base.atomic import replacing as replacing
-from voxel_dg.base.atomic import writing as writing
+from voxel_dg.base.atomic import replacing
 from voxel_dg.base.errors import InputError
 
 FORMAT_VERSION = 3
 NO_ROWS = slice(0)  # for `open_hdf5`: only attributes and shapes will be read
 
 
-def write_text(path: Path, text: str) -> None:
-    with replacing(path) as partial:
-        partial.write_bytes(text.encode())
-
-
 def write_json(path: Path, content: Mapping[str, Any]) -> None:
     versioned = {"format_version": FORMAT_VERSION, **content}
-    write_text(path, json.dumps(plain(versioned), indent=2) + "\n")
+    with replacing(path) as partial:
+        partial.write_bytes(json.dumps(plain(versioned), indent=2).encode() + b"\n")
 
 
 def read_json(path: Path) -> dict[str, Any]:

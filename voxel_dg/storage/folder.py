@@ -72,20 +72,6 @@ class RunFolder:
         """Whether a live process is writing to the folder."""
         return Lock(self.path).is_taken()
 
-    def check_writable(self) -> None:
-        """Going, with the next three: use `Run`."""
-
-    def check_free(self, overwrite: bool) -> None:
-        if not overwrite and self.holds_results():
-            raise InputError(f"{self.path} already holds results; resume, or give --overwrite")
-
-    def lock(self) -> None:
-        self._lock = Lock(self.path)
-        self._lock.acquire()
-
-    def unlock(self) -> None:
-        self._lock.release()
-
     def read_settings(self) -> dict[str, Any]:
         """The content of settings.json, in today's form."""
         stored = read_json(self.settings)

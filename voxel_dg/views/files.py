@@ -15,8 +15,6 @@ from numpy.typing import NDArray
 from meshing.errors import InputError
 from voxel_dg.storage.ownership import check_replaceable, publishing
 
-replacing = publishing  # going
-
 FRAMES_PER_SECOND = 8
 
 Pixels = NDArray[np.uint8]

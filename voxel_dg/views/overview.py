@@ -9,10 +9,11 @@ from matplotlib.figure import Figure
 
 from meshing.errors import InputError
 from voxel_dg.results.curve import Curve
+from voxel_dg.results.mercury import MercuryResult
 from voxel_dg.results.result import Result
 from voxel_dg.results.scal import ScalResult
 from voxel_dg.storage.ownership import publishing
-from voxel_dg.views import charts, curves, scal
+from voxel_dg.views import charts, curves, mercury, scal
 from voxel_dg.views.files import is_root
 from voxel_dg.views.slices import Slice, add_colorbar, add_note
 from voxel_dg.views.subject import Subject
@@ -95,6 +96,8 @@ def save_figure(figure: Figure, name: str | Path) -> None:
 
 
 def _draw(figure: Figure, result: Result | ScalResult) -> Figure:
+    if isinstance(result, MercuryResult):
+        return mercury.overview(figure, result)
     if isinstance(result, ScalResult):
         return scal.overview(figure, result)
     subject = Subject(result)
