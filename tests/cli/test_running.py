@@ -12,7 +12,7 @@ from support import python
 
 import voxel_dg as vd
 from voxel_dg.base.errors import SolverError
-from voxel_dg.case.schema import KEYS
+from voxel_dg.base.keys import FLOOD_KEYS
 from voxel_dg.stepping.stepper import Stepper
 
 FLOOD = "run rock.npy --pore 0,2 --set flow.buffer=2"
@@ -32,15 +32,15 @@ def test_the_defaults_are_those_of_the_python_api():
     chosen = vd.Simulation(model).run(steps=0).settings
     chosen |= chosen["flow"]
     renamed = {"initial.value": "initial", "wetting.angle": "contact_angle"}
-    for name, key in KEYS.items():
-        if key.table not in ("", "scal", "mercury") and key.default is not None:
+    for name, key in FLOOD_KEYS.items():
+        if key.table and key.default is not None:
             stated = parameters[renamed.get(name, key.leaf)]
             assert (chosen[key.leaf] if stated is None else stated) == key.default, name
 
 
 @pytest.mark.slow
 def test_an_image_is_flooded_until_it_breaks_through(rock, cli):
-    done = cli(f"{FLOOD} -o out --json --set model.degree=0")
+    done = cli(f"{FLOOD} -o out --json")
     assert json.loads(done.out)["status"] == "finished"
     for fact in ("labels 0, 2", "porosity 0.304", "dropped 1 ", "Saturation", "Breakthrough: "):
         assert fact in done.err

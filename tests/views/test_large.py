@@ -11,8 +11,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy import ndimage
 
 import voxel_dg as vd
-from meshing import Image, percolates, read_image
-from meshing.readers import preview
+from meshing import Image, percolates, preview, read_image
 from voxel_dg.analysis import morphology as analysis
 from voxel_dg.analysis import slabs
 from voxel_dg.base.errors import InputError

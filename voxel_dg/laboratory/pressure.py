@@ -14,7 +14,7 @@ from pathlib import Path
 from typing import Any
 
 from meshing.collective import on_root
-from voxel_dg.base.checks import integer
+from voxel_dg.base.checks import whole_from
 from voxel_dg.base.errors import InputError, SolverError
 from voxel_dg.base.progress import Progress
 from voxel_dg.base.quantities import Quantity, format_si
@@ -80,7 +80,7 @@ def capillary_pressure(
         model = with_stored_interface(model, on_root(model.comm, RunFolder(output).stored_settings))
     model = protocol.between_plates(model)
     request = protocol.checked_request(pressures, levels)
-    if max_steps is not None and integer("max_steps", max_steps) == 0:
+    if max_steps is not None and whole_from(0)("max_steps", max_steps) == 0:
         raise InputError("max_steps must be at least 1, not 0")
     start = {"initial": initial} | {n: options.pop(n) for n in ("noise", "seed") if n in options}
     labels, _, sample = model.image.parts

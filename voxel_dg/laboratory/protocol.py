@@ -13,7 +13,7 @@ import numpy as np
 from meshing.collective import on_root
 from meshing.image import Image
 from meshing.units import round_off
-from voxel_dg.base.checks import integer
+from voxel_dg.base.checks import WHOLE
 from voxel_dg.base.errors import InputError
 from voxel_dg.base.quantities import Quantity, format_si, items, share_unit, to_si
 from voxel_dg.laboratory.morphology import drainage
@@ -61,7 +61,7 @@ def between_plates(model: CahnHilliard) -> CahnHilliard:
 def checked_request(pressures: Iterable[Quantity] | None, levels: int | None) -> dict[str, Any]:
     """The pressures in Pa and in rising order, or else the number of them to choose."""
     if pressures is None:
-        if levels is not None and not 2 <= integer("levels", levels) <= 1000:
+        if levels is not None and not 2 <= WHOLE("levels", levels) <= 1000:
             raise InputError(f"levels must lie between 2 and 1000, not {levels}")
         return {"levels": levels or LEVELS}
     if levels is not None:

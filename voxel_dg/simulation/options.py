@@ -8,8 +8,9 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from voxel_dg.base.checks import integer, number, positive
+from voxel_dg.base.checks import NOT_NEGATIVE, POSITIVE, whole_from
 from voxel_dg.base.errors import InputError
+from voxel_dg.base.keys import checked
 from voxel_dg.base.quantities import Quantity, share_unit
 
 if TYPE_CHECKING:
@@ -47,13 +48,13 @@ class Options:
         self.scheme = policy.scheme(self.scheme, automatic=self.step == "auto")
         self.rtol = policy.rtol if self.rtol is None else self.rtol
         tolerance = policy.tolerance if self.tolerance is None else self.tolerance
-        self.tolerance = positive("tolerance", tolerance)
+        self.tolerance = checked("time.tolerance", tolerance)
         self.every = interval("every", self.every)
         self.checkpoint_every = interval("checkpoint_every", self.checkpoint_every)
         if isinstance(self.times, str) or not np.iterable(self.times):
             raise InputError(f"times must be a list of numbers, not {self.times!r}")
         times = (model.scales.model_time("times", time) for time in share_unit("times", self.times))
-        self.times = sorted({number("each of times", time, 0) for time in times})
+        self.times = sorted({NOT_NEGATIVE("each of times", time) for time in times})
 
     def settings(self) -> dict[str, Any]:
         return {name: CUSTOM if callable(value) else value for name, value in vars(self).items()}
@@ -66,11 +67,9 @@ def _checked_step(step: Step, model: CahnHilliard) -> Step:
     step = model.scales.model_time("step", step)
     if isinstance(step, str) and step != "auto":
         raise InputError(f'step must be a number or "auto", not {step!r}')
-    return step if isinstance(step, str) or callable(step) else positive("step", step)
+    return step if isinstance(step, str) or callable(step) else POSITIVE("step", step)
 
 
 def interval(name: str, value: Every) -> Every:
     """A number of steps, or a function that picks steps."""
-    if not callable(value) and integer(name, value) == 0:
-        raise InputError(f"{name} must be at least 1, not 0")
-    return value
+    return value if callable(value) else whole_from(1)(name, value)

@@ -100,7 +100,7 @@ def _rebuild(stored: dict[str, Any], domain: Path, comm: MPI.Comm, spread: bool)
     if "receding_angle" in settings:
         settings["receding_angle"] = stored_angle(settings["receding_angle"])
     if isinstance(settings.get("flow"), dict):
-        settings["flow"] = StokesFlow(**settings["flow"])
+        settings["flow"] = StokesFlow(**stated(settings["flow"]))
     if "fluids" in settings:
         settings["fluids"] = fluids = Fluids(**stated(settings["fluids"]))
         if fluids.diffusion_length is not None:

@@ -8,8 +8,9 @@ from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
-from voxel_dg.base.checks import integer, number
+from voxel_dg.base.checks import NOT_NEGATIVE
 from voxel_dg.base.errors import InputError
+from voxel_dg.base.keys import checked
 from voxel_dg.simulation.options import Every
 from voxel_dg.storage.history import Row
 
@@ -70,11 +71,11 @@ class Limits:
 
     def __post_init__(self) -> None:
         if self.steps is not None:
-            self.steps = integer("steps", self.steps)
+            self.steps = checked("time.steps", self.steps)
         if self.end is not None:
-            self.end = number("end", self.end, 0)
+            self.end = NOT_NEGATIVE("end", self.end)
         if self.pore_volumes is not None:
-            self.pore_volumes = number("pore_volumes", self.pore_volumes, 0)
+            self.pore_volumes = NOT_NEGATIVE("pore_volumes", self.pore_volumes)
 
     def __bool__(self) -> bool:
         return bool(self._given())

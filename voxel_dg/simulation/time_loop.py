@@ -10,8 +10,9 @@ from time import perf_counter
 from typing import TYPE_CHECKING, Any, Self
 
 from meshing.collective import on_root
-from voxel_dg.base.checks import positive
+from voxel_dg.base.checks import POSITIVE
 from voxel_dg.base.errors import InputError, SolverError
+from voxel_dg.base.keys import DEFAULTS
 from voxel_dg.base.parallel import abort_on_uncaught_errors, world
 from voxel_dg.base.progress import Progress
 from voxel_dg.base.quantities import Quantity
@@ -83,21 +84,21 @@ class Simulation:
     def __init__(
         self,
         model: CahnHilliard,
-        initial: Initial = -1.0,
+        initial: Initial = DEFAULTS["initial.value"],
         step: Step | None = None,
         output: str | os.PathLike[str] | None = None,
         *,
-        noise: float = 0.0,
-        seed: int = 0,
+        noise: float = DEFAULTS["initial.noise"],
+        seed: int = DEFAULTS["initial.seed"],
         rtol: float | None = None,
-        atol: float = 1e-16,
+        atol: float = DEFAULTS["solver.atol"],
         petsc_options: PetscOptions | None = None,
         scheme: str | None = None,
         tolerance: float | None = None,
-        every: Every = 50,
+        every: Every = DEFAULTS["output.every"],
         times: Iterable[Quantity] = (),
-        checkpoint_every: Every = 200,
-        subcell: bool = False,
+        checkpoint_every: Every = DEFAULTS["output.checkpoint_every"],
+        subcell: bool = DEFAULTS["output.subcell"],
         overwrite: bool = False,
         progress: bool | None = None,
         case_text: str | None = None,
@@ -325,7 +326,7 @@ class Simulation:
         else:
             tau = step(self._position.step, stepper.time) if callable(step) else step
             tau = self.model.scales.model_time("step", tau)
-            report = stepper.advance(shortened(positive("step", tau), target - stepper.time))
+            report = stepper.advance(shortened(POSITIVE("step", tau), target - stepper.time))
         if landed(stepper.time, target, report.tau):
             stepper.time = target
         return report

@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 
 from meshing.errors import InputError
 from meshing.image import Image, as_image
-from meshing.readers.preview import Preview
+from meshing.preview import Preview
 from voxel_dg.results.base import BaseResult
 from voxel_dg.results.result import deleted_steps, layers_of, voxels_of
 from voxel_dg.storage.voxels import Layers, Voxels
