@@ -6,9 +6,12 @@ import numpy as np
 from numba.cpython.unsafe.numbers import trailing_zeros
 from numpy.typing import NDArray
 
+from voxel_dg.equilibrium.intrinsics import count_ones
 from voxel_dg.linalg.compiling import inline, kernel
 
-_ONE, _SIX, _LOW = np.uint64(1), np.uint64(6), np.uint64(63)
+#: The cells of a group: eight words.
+GROUP = 512
+_ONE, _FOUR, _SIX, _EIGHT, _LOW = (np.uint64(n) for n in (1, 4, 6, 8, 63))
 
 
 class CellSet(NamedTuple):
@@ -21,7 +24,7 @@ class CellSet(NamedTuple):
     @classmethod
     def empty(cls, rows: int) -> "CellSet":
         """With room for the cells from 0 to `rows`, both included."""
-        groups = np.zeros(rows // 512 + 1, np.uint64)
+        groups = np.zeros(rows // GROUP + 1, np.uint64)
         return cls(np.zeros(8 * len(groups), np.uint64), groups.view(np.uint8), groups)
 
     def clear(self) -> None:
@@ -61,6 +64,35 @@ def add_around(cells: CellSet, neighbours: NDArray, cell: int) -> None:
 def lowest(word: int, bits: np.uint64) -> tuple[np.uint64, np.uint64]:
     """The first cell among some bits of a word, and the other bits."""
     return (np.uint64(word) << _SIX) + np.uint64(trailing_zeros(bits)), bits & (bits - _ONE)
+
+
+@inline
+def take(
+    cells: CellSet, group: int, wanted: NDArray, kept: NDArray, out: NDArray, count: np.uint64
+) -> np.uint64:
+    """List a group's members among `wanted` after the first `count` in `out`, and count them all.
+
+    Only the members among `kept` stay in the set. Cells are listed four at a time, to spare the
+    branches, so up to three more entries are overwritten.
+    """
+    first = _EIGHT * np.uint64(group)
+    filled = np.uint64(0)
+    for k in range(_EIGHT):
+        filled |= np.uint64(cells.words[first + k] & wanted[first + k] != 0) << k
+    while filled:
+        word = first + np.uint64(trailing_zeros(filled))
+        filled &= filled - _ONE
+        bits = cells.words[word] & wanted[word]
+        place = count
+        count += count_ones(bits)
+        while bits:
+            for k in range(_FOUR):
+                out[place + k], bits = lowest(word, bits)
+            place += _FOUR
+    for k in range(_EIGHT):
+        cells.words[first + k] &= kept[first + k]
+        cells.used[first + k] = cells.words[first + k] != 0
+    return count
 
 
 @kernel

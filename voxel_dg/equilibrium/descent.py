@@ -9,7 +9,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from voxel_dg.equilibrium.cellset import CellSet, add, add_around, lowest
+from voxel_dg.equilibrium.cellset import GROUP, CellSet, add, add_around, take
+from voxel_dg.equilibrium.intrinsics import prefetch
 from voxel_dg.linalg.compiling import inline, kernel
 from voxel_dg.physics.two_fluids import fraction_of_profile
 
@@ -22,8 +23,9 @@ VOLUME_UNITS = 2**16
 #: The ganglion of a fluid that is joined to its plate; of a trapped one that has its final shape;
 #: and of one that has yet to find it. Higher numbers stand for single ganglia as they do so.
 CONNECTED, AT_REST, CUT_OFF = range(3)
-#: The most cells that are updated together: twice those of a group of a `CellSet`.
-BATCH = 1024
+#: Room for the cells that are updated together. A batch is full from the second number on.
+BATCH, _FULL = 2 * GROUP, GROUP // 2
+_SHORTEST_LAG = 32  # groups of cells, so that batches can fill
 #: The columns of `Trapping.tally`.
 GAINED, RESPONSE, MOVED = range(3)
 # The rows of `Field.work`: c before the step, after its gradient part and after all of it; the
@@ -226,29 +228,77 @@ def _update(f: Field, t: Trapping | None, pressure: np.float32, count: int) -> N
         add_around(f.due, f.neighbours, f.batch[k])
 
 
+@inline
+def _fetch(f: Field, t: Trapping | None, count: int) -> None:
+    """Ask for the memory of a batch all at once, since its cells lie scattered."""
+    for k in range(count):
+        i = np.uint64(f.batch[k])
+        prefetch(f.neighbours, np.uint64(6) * i)
+        prefetch(f.c, i)
+        prefetch(f.wall, i)
+        prefetch(f.diagonal, i)
+        if t is not None:
+            prefetch(t.oil, i)
+            prefetch(t.wall, i)
+            prefetch(t.start, i)
+    for k in range(count):
+        for face in (4, 5):
+            j = np.uint64(f.neighbours[f.batch[k], face])
+            prefetch(f.c, j)
+            if t is not None:
+                prefetch(t.oil, j)
+
+
+@inline
+def _half_sweep(
+    f: Field, t: Trapping | None, pressure: np.float32, colour: int, groups: range, cached: bool
+) -> int:
+    """Update the due cells of one colour in some groups of cells, and count them."""
+    own, other = f.colours[colour], f.colours[1 - colour]
+    total = 0
+    count = np.uint64(0)
+    for group in groups:
+        if f.due.groups[np.uint64(group)]:
+            count = take(f.due, group, own, other, f.batch, count)
+        if count >= _FULL or (count and group == groups.stop - 1):
+            if not cached:
+                _fetch(f, t, np.int64(count))
+            _update(f, t, pressure, np.int64(count))
+            total += np.int64(count)
+            count = np.uint64(0)
+    return total
+
+
 @kernel
-def sweep(f: Field, t: Trapping | None, pressure: np.float32, first: int, halves: int) -> int:
-    """Update the due cells of alternating colours. Returns the updates in the last two halves."""
-    due = f.due
-    earlier = total = 0
-    for half in range(first, first + halves):
-        own, other = f.colours[half % 2], f.colours[1 - half % 2]
-        earlier = total
-        total = count = 0
-        for group in range(len(due.groups)):
-            if due.groups[group]:
-                for word in range(8 * group, 8 * group + 8):
-                    bits = due.words[word] & own[word]
-                    due.words[word] &= other[word]
-                    due.used[word] = due.words[word] != 0
-                    while bits:
-                        f.batch[count], bits = lowest(word, bits)
-                        count += 1
-            if count > BATCH // 2 or group == len(due.groups) - 1:
-                _update(f, t, pressure, count)
-                total += count
-                count = 0
-    return earlier + total
+def sweep(
+    f: Field, t: Trapping | None, pressure: np.float32, first: int, halves: int, lag: int
+) -> int:
+    """Update the due cells of alternating colours. Returns the updates in the last two halves.
+
+    The halves go through the cells together, each `lag` groups behind the one before, whose
+    memory is then still in the cache. With the lag of `least_lag` that changes no result.
+    """
+    groups = len(f.due.groups)
+    total = 0
+    for front in range(0, groups + lag * (halves - 1), lag):
+        for half in range(halves):
+            start = front - half * lag
+            if 0 <= start < groups:
+                stretch = range(start, min(start + lag, groups))
+                updates = _half_sweep(f, t, pressure, (first + half) % 2, stretch, half > 0)
+                total += updates if half >= halves - 2 else 0
+    return total
+
+
+@kernel
+def least_lag(neighbours: NDArray) -> int:
+    """The groups of cells within which each owned cell has its owned neighbours."""
+    farthest = 0
+    for i in range(len(neighbours)):
+        for face in (1, 3, 5):
+            j = np.int64(neighbours[i, face])
+            farthest = max(farthest, abs(j - i) if j < len(neighbours) else 0)
+    return max(farthest // GROUP + 1, _SHORTEST_LAG)
 
 
 @kernel

@@ -6,6 +6,7 @@ the whole at any pressure.
 """
 
 from dataclasses import replace
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -18,6 +19,7 @@ from voxel_dg.subvoxel.continua import Continua, History
 from voxel_dg.subvoxel.skin import Skin
 
 _AREA_UNITS = 2**12
+_BLOCK = 64  # cells that are searched for a change together
 _CELLS, _WALLS, _INTERFACE = range(3)  # the columns of the sums
 
 
@@ -36,14 +38,39 @@ class Sums(NamedTuple):
 
 
 @kernel
-def _add_up(c: NDArray, bins: NDArray, areas: NDArray, sums: NDArray) -> None:
-    for i in range(len(bins)):
-        if c[i] > -1:
-            level = stored(c[i])
-            row = sums[bins[i]]
-            row[_CELLS] += VOLUMES[LEVELS + level]
-            row[_WALLS] += VOLUMES[LEVELS + level] * areas[i]
-            row[_INTERFACE] += LEVELS**2 - level**2
+def _bring_up_to_date(
+    c: NDArray, levels: NDArray, bins: NDArray, areas: NDArray, sums: NDArray
+) -> None:
+    """Add to the sums how the stored values of c differ from `levels`, which then take them on."""
+    for start in range(0, len(levels), _BLOCK):
+        block = range(np.uint64(start), np.uint64(min(start + _BLOCK, len(levels))))
+        differs = 0
+        for i in block:
+            differs |= stored(c[i]) ^ levels[i]
+        if differs:
+            for i in block:
+                old, new = np.int32(levels[i]), stored(c[i])
+                if new != old:
+                    gained = VOLUMES[LEVELS + new] - VOLUMES[LEVELS + old]
+                    row = sums[bins[i]]
+                    row[_CELLS] += gained
+                    row[_WALLS] += gained * areas[i]
+                    row[_INTERFACE] += old**2 - new**2
+                    levels[i] = new
+
+
+class _Tally:
+    """The sums of a phase field, which cost little while it changes little."""
+
+    def __init__(self, plug: Plug, bins: NDArray, areas: NDArray) -> None:
+        self._plug, self._bins, self._areas = plug, bins, areas
+        self._levels = np.full(len(bins), -LEVELS, np.int8)
+        self._sums = np.zeros((2 * plug.zone_count, 3), np.int64)
+
+    def __call__(self, c: NDArray[np.float32]) -> Sums:
+        _bring_up_to_date(c, self._levels, self._bins, self._areas, self._sums)
+        cells, walls, interface = self._plug.by_layer(self._sums.T.copy().reshape(3, 2, -1))
+        return Sums(cells / VOLUME_UNITS, walls / VOLUME_UNITS / _AREA_UNITS, interface / LEVELS**2)
 
 
 class Inventory:
@@ -57,22 +84,21 @@ class Inventory:
 
     def __init__(self, plug: Plug, skin: Skin, oil_wet: NDArray[np.bool_] | None = None) -> None:
         self._plug, self._skin = plug, skin
-        self._bins = plug.zones[plug.open_cells]
+        bins = plug.zones[plug.open_cells]
         if oil_wet is not None:
-            self._bins = np.where(oil_wet, self._bins + plug.zone_count, self._bins)
-        self._areas = np.rint(plug.solid[plug.open_cells] * _AREA_UNITS).astype(np.uint16)
-        self._full = self.sums(np.ones(len(self._bins), np.float32))
+            bins = np.where(oil_wet, bins + plug.zone_count, bins)
+        areas = np.rint(plug.solid[plug.open_cells] * _AREA_UNITS).astype(np.uint16)
+        self._new_tally = partial(_Tally, plug, bins, areas)
+        self._tally = self._new_tally()
+        self._full = self._new_tally()(np.ones(len(bins), np.float32))
 
     def sums(self, c: NDArray[np.float32]) -> Sums:
-        """Of a phase field on the open cells."""
-        sums = np.zeros((2 * self._plug.zone_count, 3), np.int64)
-        _add_up(c, self._bins, self._areas, sums)
-        cells, walls, interface = self._plug.by_layer(sums.T.copy().reshape(3, 2, -1))
-        return Sums(cells / VOLUME_UNITS, walls / VOLUME_UNITS / _AREA_UNITS, interface / LEVELS**2)
+        """Of the phase field on the open cells."""
+        return self._tally(c)
 
     def resolved(self, c: NDArray[np.float32]) -> NDArray:
-        """The oil in the open cells."""
-        return self.sums(c).cells.sum(axis=0)
+        """The oil in the open cells of any other field."""
+        return self._new_tally()(c).cells.sum(axis=0)
 
     def pores(self, microporous: NDArray) -> NDArray:
         """All the pore volume, given the cells `[medium, layer, quadrant]` of the labels."""

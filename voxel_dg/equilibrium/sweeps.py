@@ -42,6 +42,7 @@ class Sweeps:
         self.marks = plug.marks[plug.open_cells]
         self.free = self.marks & (INLET | OUTLET) == 0
         self.links = border_links(grid)
+        self._lag = descent.least_lag(grid.neighbours)
         due = CellSet.empty(grid.void)
         diagonal = plug.depth[plug.open_cells].copy()
         descent.subtract_neighbours(grid.neighbours, grid.void, diagonal)
@@ -99,10 +100,10 @@ class Sweeps:
         """So many sweeps. Returns whether the last had anything to do, on any rank."""
         field, level = self.field, np.float32(pressure)
         if self.grid.comm.size == 1:
-            return descent.sweep(field, trapping, level, 0, 2 * count) > 0
+            return descent.sweep(field, trapping, level, 0, 2 * count, self._lag) > 0
         updates = []
         for half in range(2 * count):
-            updates.append(descent.sweep(field, trapping, level, half, 1))
+            updates.append(descent.sweep(field, trapping, level, half, 1, self._lag))
             self._share(field.c, float(field.tolerance))
             if trapping is not None:
                 self.share_ganglia(trapping)

@@ -4,12 +4,16 @@ It holds volume fractions. The obstacle energy works on a profile c instead, who
 fraction H(c), so the two are converted here and never copied.
 """
 
+from __future__ import annotations
+
 from dataclasses import dataclass
+from typing import TYPE_CHECKING
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from meshing.grid import VoxelGrid
+if TYPE_CHECKING:
+    from meshing.grid import VoxelGrid
 
 _TABLE = np.sin(np.linspace(-np.pi / 2, np.pi / 2, 4097))  # values of c, dense near the bounds
 
@@ -39,12 +43,12 @@ class TwoFluids:
     fraction: NDArray[np.float32]
 
     @classmethod
-    def from_profile(cls, grid: VoxelGrid, c: NDArray) -> "TwoFluids":
+    def from_profile(cls, grid: VoxelGrid, c: NDArray) -> TwoFluids:
         """From the phase field of the obstacle energy."""
         return cls(grid, fraction_of_profile(c).astype(np.float32))
 
     @classmethod
-    def from_means(cls, grid: VoxelGrid, c: NDArray) -> "TwoFluids":
+    def from_means(cls, grid: VoxelGrid, c: NDArray) -> TwoFluids:
         """From the cell means of a run in time, where a cell holds the fraction (1 + c) / 2."""
         return cls(grid, np.clip((1 + c) / 2, 0, 1).astype(np.float32))
 
@@ -56,6 +60,6 @@ class TwoFluids:
         """The cell means of a run in time that hold these fractions."""
         return 2 * self.fraction.astype(np.float64) - 1
 
-    def swapped(self) -> "TwoFluids":
+    def swapped(self) -> TwoFluids:
         """The same state, seen from the other fluid."""
         return TwoFluids(self.grid, 1 - self.fraction)
