@@ -40,7 +40,7 @@ def test_the_defaults_are_those_of_the_python_api():
 
 @pytest.mark.slow
 def test_an_image_is_flooded_until_it_breaks_through(rock, cli):
-    done = cli(f"{FLOOD} -o out --json")
+    done = cli(f"{FLOOD} -o out --json --set model.degree=0")
     assert json.loads(done.out)["status"] == "finished"
     for fact in ("labels 0, 2", "porosity 0.304", "dropped 1 ", "Saturation", "Breakthrough: "):
         assert fact in done.err

@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING
 
 from meshing.errors import InputError
 from meshing.pores import axis_index
+from voxel_dg.base.progress import Progress
 from voxel_dg.views import files, opengl
 from voxel_dg.views.overview import can_show_figures
 from voxel_dg.views.slices import SliceScene
@@ -83,10 +84,13 @@ def frames(
     scene: Scene | SliceScene, steps: Sequence[int], captioned: bool = True
 ) -> Iterator[files.Pixels]:
     """The pictures of these snapshots. The scene is closed after the last."""
-    with closing(scene):
-        for step in steps:
+    show = None if len(steps) > 1 else False
+    with closing(scene), Progress(None, "drawing", show=show) as progress:
+        for drawn, step in enumerate(steps, 1):
             scene.show(step, captioned)
-            yield scene.pixels()
+            pixels = scene.pixels()
+            progress.update(drawn / len(steps), f"drawing snapshot {drawn} of {len(steps)}")
+            yield pixels
 
 
 def _check(subject: Subject, field: str, step: int, streamlines: bool, movie: object) -> None:
