@@ -214,9 +214,9 @@ def _view(parser: argparse.ArgumentParser) -> None:
 
 # The module of each command's function, its summary, and its options. The commands of these modules
 # run on all ranks, and the others on rank 0.
-_ON_ALL_RANKS = ("images", "solving", "permeability", "laboratory", "scal", "mercury")
+_ON_ALL_RANKS = ("demo", "images", "solving", "permeability", "laboratory", "scal", "mercury")
 _COMMANDS: dict[str, tuple[Any, ...]] = {
-    "demo": ("solving", "run a small displacement through a grain pack", _demo, _set, _json),
+    "demo": ("demo", "flood a grain pack, and analyse another", _demo, _set, _json),
     "info": ("images", "say what was read, and what a run would cost", _source, _set, _json),
     "init": ("images", "print a commented case file for an image", _source, _set),
     "permeability": ("permeability", "solve for single-phase flow", _source, _permeability, _json),
