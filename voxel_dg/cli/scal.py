@@ -16,7 +16,8 @@ from voxel_dg.cli.arguments import overrides
 from voxel_dg.cli.messages import log, print_json, say_image
 from voxel_dg.results.intrusion import PSI
 from voxel_dg.results.mercury import MercuryResult
-from voxel_dg.results.scal import ScalResult, format_pressure
+from voxel_dg.results.scal import ScalResult
+from voxel_dg.tables.findings import headline
 
 
 def scal(arguments: Namespace) -> int:
@@ -63,7 +64,8 @@ def finish(result: ScalResult, folder: Path, as_json: bool) -> int:
         done = len(result.steps)
         log.info("Interrupted after %d levels. To continue: voxel-dg resume %s", done, quoted)
     else:
-        log.info("\n".join(_intruded(summary) if name == "mercury" else _findings(summary)))
+        fluids = result.record.facts.names
+        log.info("\n".join(_intruded(summary) if name == "mercury" else headline(summary, fluids)))
         for warning in summary["warnings"]:
             log.warning(warning)
         log.info("The curves are in %s.csv and %s.png.", folder / name, name)
@@ -71,22 +73,6 @@ def finish(result: ScalResult, folder: Path, as_json: bool) -> int:
     if as_json and world().rank == 0:
         print_json(summary)
     return int(result.status == "interrupted")
-
-
-def _findings(s: dict[str, Any]) -> list[str]:
-    lines = ["Averaged over layers {} to {}:".format(*s["averaged_layers"])]
-    if k := s["permeability_voxel2"]:
-        physical = f", {s['permeability_md']:.4g} mD" if s["permeability_md"] else ""
-        lines.append(f"  permeability {k:.4g} voxel^2{physical}")
-    if s["formation_factor"]:
-        lines.append(f"  formation factor {s['formation_factor']:.4g}")
-    lines.append(f"  initial oil {s['initial_oil']:z.3f}")
-    if s["residual_oil"] is not None:
-        land = "" if s["land_c"] is None else f", Land's constant {s['land_c']:.3g}"
-        lines.append(f"  residual oil {s['residual_oil']:z.3f}{land}")
-    if (scaled := s["breakthrough_pressure_scaled"]) is not None:
-        lines.append(f"Breakthrough at {format_pressure(s['breakthrough_pressure_pa'], scaled)}.")
-    return lines
 
 
 def _intruded(summary: dict[str, Any]) -> list[str]:

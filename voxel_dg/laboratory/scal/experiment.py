@@ -216,5 +216,5 @@ class Experiment:
         }
         on_root(
             plug.comm,
-            partial(outputs.write, self._record, self._plan, self._folder, run, plug.image),
+            partial(outputs.write, self._record, self._plan, self._folder, run),
         )

@@ -1,19 +1,16 @@
 """The files that an analysis writes beside its states. The functions are for rank 0."""
 
-from dataclasses import replace
 from typing import Any
 
-from meshing.image import Image
-from voxel_dg.laboratory.scal.findings import findings
 from voxel_dg.laboratory.scal.options import PERMEABILITY
 from voxel_dg.laboratory.scal.plan import Plan
-from voxel_dg.laboratory.scal.swof import swof_text
 from voxel_dg.results import intrusion, scal_files
-from voxel_dg.results.scal import as_curve
 from voxel_dg.results.scal_record import Record
 from voxel_dg.storage.files import write_json
 from voxel_dg.storage.folder import RunFolder
 from voxel_dg.storage.summary import versions
+from voxel_dg.tables.decks import default_text
+from voxel_dg.tables.findings import findings
 
 _TRAPPING = "trapping.csv"
 _MERCURY, _THROATS = "mercury.csv", "throat_sizes.csv"
@@ -30,25 +27,18 @@ def names(plan: Plan) -> list[str]:
     return files
 
 
-def write(record: Record, plan: Plan, folder: RunFolder, run: dict[str, Any], image: Image) -> None:
+def write(record: Record, plan: Plan, folder: RunFolder, run: dict[str, Any]) -> None:
     """All of them, with the summary last. `run` tells how the run itself stands."""
     ended = run["status"] != "running"
     scal_files.save(record, folder)
-    curve = as_curve(record, folder.path)
-    found = findings(curve, replace(plan, cycles=2, initial_oil=None), image, with_fits=ended)
-    facts = record.facts
-    found |= {name: getattr(facts, name) for name in ("total_porosity", "unresolved_water")}
-    if through := next((row for row in record.rows if row.through), None):
-        found["breakthrough_pressure_pa"] = through.applied_pressure_pa
-        found["breakthrough_pressure_scaled"] = through.applied_pressure_scaled
-    found["warnings"] = facts.doubts + found["warnings"]
+    found = findings(record, with_fits=ended)
     if isinstance(plan.initial_oil, list):
         _write_trapping(record, folder)
     if plan.mercury:
         injection = intrusion.Intrusion.of(record)
         _write_mercury(injection, folder)
         found |= injection.findings(bool(plan.media), with_fits=ended)
-    if run["status"] == "finished" and (text := swof_text(curve)):
+    if run["status"] == "finished" and (text := default_text(record)):
         folder.write(folder.swof, text)
     write_json(folder.summary, run | found | {"versions": versions()})
 
