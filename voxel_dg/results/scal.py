@@ -11,8 +11,8 @@ import numpy as np
 
 from voxel_dg.base.errors import InputError
 from voxel_dg.results import scal_files
+from voxel_dg.results.base import BaseResult
 from voxel_dg.results.curve import Curve, Point
-from voxel_dg.results.result import Result
 from voxel_dg.results.scal_files import SCAL
 from voxel_dg.results.scal_record import COLUMNS, Record, format_pressure
 from voxel_dg.storage.folder import RunFolder
@@ -57,7 +57,7 @@ def describe_level(row: Point) -> str:
     return f"step {row['step']}: {text}{trapped}"
 
 
-class ScalResult(Result):
+class ScalResult(BaseResult):
     """What `scal` returns, and `load_result` for its folder.
 
     `result["kr_oil"]` is a column of scal.csv, with NaN where nothing was computed, and `summary`
@@ -111,6 +111,15 @@ class ScalResult(Result):
     def h(self) -> float:
         """One: lengths are in voxels."""
         return 1.0
+
+    @property
+    def title(self) -> str:
+        """What kind of run this is, in a few words."""
+        return f"Special core analysis along {self.record.facts.axis}"
+
+    def caption(self, step: int) -> str:
+        """The row of this step, in a line."""
+        return self.record.describe(self.record.rows[step])
 
     @property
     def breakthrough(self) -> dict[str, float] | None:
