@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike, NDArray
 from meshing.image import Image, as_image
 from voxel_dg.base.checks import positive
 from voxel_dg.base.errors import InputError
-from voxel_dg.coupled.thin.held import held_fluxes
+from voxel_dg.coupled.held import held_fluxes
 from voxel_dg.physics.fluids import Fluids
 from voxel_dg.physics.model import CahnHilliard
 from voxel_dg.physics.velocity import StokesFlow
@@ -76,12 +76,12 @@ def steady_state(
     model = CahnHilliard(
         Image(image.pore, voxel_size=1e-6),  # no result depends on the size or the tension
         fluids=Fluids("30 mN/m", {"injected": "1 mPa s", "resident": f"{ratio!r} mPa s"}),
-        interface="thin",
+        interface="diffuse",
         flow=StokesFlow(axis, 0, sides=sides, pressure_drop=0.0),
         comm=comm,
     )
     c = _checked(state, model.domain.mask)
-    fluxes, iterations = held_fluxes(model, c.ravel()[model.grid.voxels].astype(float))
+    fluxes, iterations = held_fluxes(model, c.ravel()[model.grid.voxels] > 0)
     kr = fluxes * [[1], [ratio]] * model.domain.length**2 / (single * image.bulk_voxels)
     saturation = (1 + float(c[model.domain.mask].mean(dtype=float))) / 2
     injected, resident = kr.sum(axis=1).tolist()
