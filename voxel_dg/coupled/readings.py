@@ -6,7 +6,7 @@ from mpi4py import MPI
 import numpy as np
 from numpy.typing import NDArray
 
-from voxel_dg.base.checks import number
+from voxel_dg.base.checks import NUMBER
 from voxel_dg.base.errors import InputError
 from voxel_dg.coupled.momentum import INLET, Momentum
 from voxel_dg.physics.model import CahnHilliard
@@ -41,7 +41,7 @@ class Readings(ABC):
         if self.pressure_drop_pa is None:
             raise InputError("only fluids that a pressure drop drives can be given another")
         unit = self.momentum.coupling.pascals
-        self.momentum.pressure_drop = number("the pressure drop", pascals) / unit
+        self.momentum.pressure_drop = NUMBER("the pressure drop", pascals) / unit
 
     def state(self) -> tuple[dict[str, NDArray], dict[str, float]]:
         """What a checkpoint must hold of the drive."""

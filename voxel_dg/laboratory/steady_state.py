@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from meshing.image import Image, as_image
-from voxel_dg.base.checks import positive
+from voxel_dg.base.checks import POSITIVE
 from voxel_dg.base.errors import InputError
 from voxel_dg.coupled.held import held_fluxes
 from voxel_dg.physics.fluids import Fluids
@@ -71,7 +71,7 @@ def steady_state(
         >>> answer.saturation, answer.kr_injected > 1
         (0.625, True)
     """
-    image, ratio = as_image(image), positive("viscosity_ratio", viscosity_ratio)
+    image, ratio = as_image(image), POSITIVE("viscosity_ratio", viscosity_ratio)
     single = permeability(image, axis, sides=sides, comm=comm).permeability_voxel2
     model = CahnHilliard(
         Image(image.pore, voxel_size=1e-6),  # no result depends on the size or the tension

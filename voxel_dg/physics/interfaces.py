@@ -6,8 +6,8 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 from meshing.image import Image
-from voxel_dg.base.checks import choice
 from voxel_dg.base.errors import InputError
+from voxel_dg.base.keys import checked
 from voxel_dg.physics.data import depends_on_time
 from voxel_dg.physics.energy import HIGHEST_TILT, highest_potential
 from voxel_dg.physics.fluids import Fluids
@@ -69,7 +69,8 @@ def choose(
     `settings` holds those other arguments of `CahnHilliard` that the user gave.
     """
     has_tension = bool(fluids and fluids.tension)
-    if given is not None and choice("interface", given, ("thin", "diffuse")) == "thin":
+    given = None if given is None else checked("model.interface", given)
+    if given == "thin":
         if not has_tension:
             raise InputError(
                 "a thin interface needs fluids with a tension: give them under [fluids] "

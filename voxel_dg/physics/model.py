@@ -11,8 +11,9 @@ from numpy.typing import ArrayLike, NDArray
 
 from meshing.grid import VoxelGrid
 from meshing.image import Image, as_image
-from voxel_dg.base.checks import choice, integer, number
+from voxel_dg.base.checks import NUMBER
 from voxel_dg.base.errors import InputError
+from voxel_dg.base.keys import DEFAULTS, checked
 from voxel_dg.base.quantities import Quantity, format_si
 from voxel_dg.physics import wetting
 from voxel_dg.physics.data import Data, Separable, depends_on_time
@@ -96,15 +97,15 @@ class CahnHilliard:
         mobility: str | float | Callable | None = None,
         free_energy: Callable | None = None,
         terms: Callable | None = None,
-        h: float = 0.01,
+        h: float = DEFAULTS["model.h"],
         kappa: float | None = None,
         peclet: float | None = None,
         flow: Flow | None = None,
-        inject: Data = 1.0,
-        contact_angle: Quantity | Mapping[int, Quantity] | ArrayLike = 90.0,
+        inject: Data = DEFAULTS["flow.inject"],
+        contact_angle: Quantity | Mapping[int, Quantity] | ArrayLike = DEFAULTS["wetting.angle"],
         receding_angle: Quantity | Mapping[int, Quantity] | None = None,
-        staircase: bool = True,
-        bounded: bool = False,
+        staircase: bool = DEFAULTS["wetting.staircase"],
+        bounded: bool = DEFAULTS["model.bounded"],
         source: Data | None = None,
         c_gradient: Data | Sequence[float] | None = None,
         mu_flux: Data | Sequence[float] | None = None,
@@ -145,11 +146,11 @@ class CahnHilliard:
         self.receding_angle = wetting.checked_receding(angle, self.contact_angle, self.image)
 
     def _take_degree(self, degree: int | str) -> None:
-        self.adaptive = isinstance(degree, str) and bool(choice("degree", degree, ("adaptive",)))
+        self.adaptive = checked("model.degree", degree) == "adaptive"
         if self.adaptive and (self.fluids or self.terms):
             unfit = "fluids" if self.fluids else "terms"
             raise InputError(f"the degree cannot be adaptive with {unfit}: use 0 or 1")
-        self.degree = 1 if self.adaptive else integer("degree", degree)
+        self.degree = 1 if self.adaptive else checked("model.degree", degree)
 
     def _take_mobility(self, mobility: str | float | Callable) -> None:
         self.beta = 0.0 if callable(mobility) else _checked_beta(mobility)
@@ -272,13 +273,12 @@ class CahnHilliard:
 
 
 def _checked_beta(mobility: Any) -> float:
-    if isinstance(mobility, str):
-        return _BETA[choice("mobility", mobility, tuple(_BETA))]
-    return number("mobility", mobility, least=0)
+    beta = checked("model.mobility", mobility)
+    return _BETA.get(beta, beta)
 
 
 def _checked_scalar(name: str, data: Data) -> Data:
-    return data if callable(data) or isinstance(data, Separable) else number(name, data)
+    return data if callable(data) or isinstance(data, Separable) else NUMBER(name, data)
 
 
 def _checked_flow(flow: Any) -> Flow | None:
@@ -288,7 +288,7 @@ def _checked_flow(flow: Any) -> Flow | None:
         raise InputError(
             "flow must be a StokesFlow, three numbers (x, y, z), a function or FaceVelocities"
         )
-    return tuple(number("the velocity", component) for component in flow)
+    return tuple(NUMBER("the velocity", component) for component in flow)
 
 
 def _plain(value: Any) -> Any:

@@ -3,13 +3,12 @@
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 
-from voxel_dg.base.checks import choice
 from voxel_dg.base.errors import InputError
+from voxel_dg.base.keys import checked
 from voxel_dg.coupled.solver import CoupledSolver
 from voxel_dg.coupled.thin.solver import ThinSolver
 from voxel_dg.linalg.options import Options
 from voxel_dg.physics.model import CahnHilliard
-from voxel_dg.schemes import SCHEMES
 from voxel_dg.solver.adaptive.solver import AdaptiveSolver
 from voxel_dg.solver.one_way import OneWaySolver
 from voxel_dg.solver.step import StepSolver
@@ -52,9 +51,10 @@ class StepPolicy:
         """The scheme given, once it is checked, or else the default."""
         implicit = list(self.schemes)[-1]
         usual = implicit if automatic else next(iter(self.schemes))
-        if choice("scheme", given or usual, tuple(SCHEMES)) not in self.schemes:
-            raise InputError(f'{_UNFIT[given or usual]}: use the scheme "{implicit}"')
-        return given or usual
+        scheme = checked("time.scheme", given or usual)
+        if scheme not in self.schemes:
+            raise InputError(f'{_UNFIT[scheme]}: use the scheme "{implicit}"')
+        return scheme
 
 
 _UNFIT = {

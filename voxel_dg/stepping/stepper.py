@@ -8,9 +8,10 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import NDArray
 
-from voxel_dg.base.checks import integer, number, positive
+from voxel_dg.base.checks import POSITIVE
 from voxel_dg.base.errors import InputError, SolverError
 from voxel_dg.base.estimate import check_memory, estimate_run
+from voxel_dg.base.keys import DEFAULTS, checked
 from voxel_dg.discretisation.initial import initial_state
 from voxel_dg.linalg.options import Options, log_stage
 from voxel_dg.linalg.shells import free_dropped
@@ -59,10 +60,10 @@ class Stepper:
         model: CahnHilliard,
         initial: Initial = -1.0,
         *,
-        noise: float = 0.0,
-        seed: int = 0,
+        noise: float = DEFAULTS["initial.noise"],
+        seed: int = DEFAULTS["initial.seed"],
         rtol: float | None = None,
-        atol: float = 1e-16,
+        atol: float = DEFAULTS["solver.atol"],
         petsc_options: Options | None = None,
         scheme: str | None = None,
         restore: tuple[dict[str, NDArray], dict[str, Any]] | None = None,
@@ -70,10 +71,8 @@ class Stepper:
         self.model, self._policy = model, StepPolicy.of(model)
         self._scheme = self._policy.scheme(scheme)
         rtol = self._policy.rtol if rtol is None else rtol
-        noise, seed = number("noise", noise, least=0), integer("seed", seed)
-        rtol, atol = number("rtol", rtol, least=0), number("atol", atol, least=0)
-        if rtol >= 1:
-            raise InputError(f"rtol must be below 1, not {rtol:g}")
+        noise, seed = checked("initial.noise", noise), checked("initial.seed", seed)
+        rtol, atol = checked("solver.rtol", rtol), checked("solver.atol", atol)
         free_dropped(model.comm)
         _check_memory(model)
         self._limit = Limiter(model.grid, model.degree) if model.bounded else None
@@ -175,7 +174,7 @@ class Stepper:
     def advance(self, tau: float) -> StepReport:
         """Advance by tau, in smaller steps if need be. On failure the last good state stays."""
         self.solver.newton.effort, self._proposal = Effort(), 0.0
-        unchanged = self._cover(positive("the step", tau), self._policy.halvings)
+        unchanged = self._cover(POSITIVE("the step", tau), self._policy.halvings)
         return self._report(tau, unchanged)
 
     def _cover(self, tau: float, halvings: int, restart: bool = False) -> bool:
