@@ -6,8 +6,8 @@ face: one, a half or none. With the viscous term A,
     A u + sum of s grad p = 0,    div(s u - m grad(p - p')) = 0 for each fluid
 
 The mobility m acts on the faces between the fluids. It lets them slide along a staircase, whose
-steps would otherwise hold them as a wall does. A body force on a sample and its mirror images equals
-a pressure drop between its ends, where symmetry leaves each fluid's pressure uniform.
+steps would otherwise hold them as a wall does. A body force on a sample and its mirror images
+equals a pressure drop between its ends, where symmetry leaves each fluid's pressure uniform.
 """
 
 import math
