@@ -13,6 +13,8 @@ from meshing.slabs import Slabs, share
 from voxel_dg.base.errors import InputError
 from voxel_dg.base.quantities import format_si
 from voxel_dg.results.base import BaseResult
+from voxel_dg.results.mercury import MercuryResult
+from voxel_dg.results.scal import ScalResult
 from voxel_dg.storage.folder import CAPILLARY_PRESSURE, FLOOD, RunFolder
 from voxel_dg.storage.history import find_breakthrough
 from voxel_dg.storage.sources import FolderSource
@@ -27,7 +29,7 @@ if TYPE_CHECKING:
 _ALL = (slice(None),) * 3
 
 
-def load_result(folder: str | os.PathLike[str]) -> Result:
+def load_result(folder: str | os.PathLike[str]) -> Result | ScalResult:
     """The results in a run's folder. The run may still be going.
 
     Args:
@@ -42,9 +44,6 @@ def load_result(folder: str | os.PathLike[str]) -> Result:
         >>> vd.load_result("out").steps
         [0]
     """
-    from voxel_dg.results.mercury import MercuryResult  # going
-    from voxel_dg.results.scal import ScalResult  # going
-
     kind = RunFolder(folder).kind()
     if kind in (None, FLOOD, CAPILLARY_PRESSURE):
         return Result(FolderSource(folder))

@@ -81,8 +81,6 @@ class Subject:
         shape = self._preview.shape if self._preview else self.voxels.image_shape
         size = " × ".join(str(n) for axis, n in enumerate(shape) if axis != self.flat_axis)
         text = f"{size} voxels, porosity {'about ' * bool(self._preview)}{self.voxels.porosity:.3f}"
-        if self.result and hasattr(self.result, "record"):  # going
-            return f"Special core analysis along {self.result.settings['axis']}, {text}"
         return text if self.result is None else f"{self.result.title}, {text}"
 
     def spread(self, count: int) -> list[int]:
@@ -125,8 +123,6 @@ class Subject:
 
     def caption(self, step: int) -> str:
         """When a snapshot was taken, or what an image is."""
-        if record := getattr(self.result, "record", None):  # going
-            return record.describe(record.rows[step])
         return self.headline if self.result is None else self.result.caption(step)
 
     def extent(self, axis: int) -> tuple[float, float]:
