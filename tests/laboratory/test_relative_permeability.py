@@ -95,7 +95,7 @@ def test_a_flood_goes_from_one_fluid_to_the_other_on_any_number_of_ranks(flood):
 
 def test_a_signal_keeps_the_rows_and_the_same_call_adds_the_others(flood, solves, monkeypatch):
     with monkeypatch.context() as patch:
-        patch.setattr(permeability.log, "info", lambda *_: signal.raise_signal(signal.SIGINT))
+        patch.setattr(permeability.log, "debug", lambda *_: signal.raise_signal(signal.SIGINT))
         first = vd.relative_permeability(flood.folder)
     assert not first.finished and first["step"].tolist() == [0]
     assert vd.relative_permeability(flood.folder)["step"].tolist() == flood.steps

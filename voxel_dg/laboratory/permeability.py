@@ -16,13 +16,15 @@ from meshing.pores import axis_index
 from meshing.slabs import Slabs
 from voxel_dg.base.checks import integer
 from voxel_dg.base.errors import InputError
+from voxel_dg.base.progress import Progress
 from voxel_dg.physics.two_fluids import TwoFluids
 from voxel_dg.results import curve as curves
 from voxel_dg.results.curve import COLUMNS, PERMEABILITY, Curve
-from voxel_dg.results.result import Result, layers_of, load_result, spread_field, voxels_of
+from voxel_dg.results.result import Result, layers_of, load_result, spread_fraction, voxels_of
 from voxel_dg.results.scal import ScalResult
 from voxel_dg.simulation.signals import StopRequests
 from voxel_dg.stokes.relative import RelativeTransport
+from voxel_dg.storage.inputs import first_difference
 
 log = logging.getLogger("voxel_dg")
 
@@ -63,8 +65,8 @@ def relative_permeability(
     comm = comm or MPI.COMM_WORLD
     result = run if isinstance(run, Result) else on_root(comm, partial(load_result, run))
     curve = on_root(comm, partial(_begin, result, axis, trim))
-    with StopRequests(comm) as stops:
-        _measure(curve, result, comm, stops)
+    with StopRequests(comm) as stops, Progress(comm, "relative permeability") as progress:
+        _measure(curve, result, comm, stops, progress)
         on_root(comm, partial(curves.save, curve, picture=True))
     return curve
 
@@ -90,15 +92,20 @@ def _begin(result: Result, axis: str | None, trim: int | None) -> Curve:
         curves.check_free(PERMEABILITY, result.folder)
         facts["run"] = curves.run_of(result.folder)
     known = curves.current(PERMEABILITY, result)
-    if known is not None and facts.items() <= known.facts.items():
-        return known
+    if known is not None:
+        difference = first_difference({name: known.facts.get(name) for name in facts}, facts)
+        if difference is None:
+            return known
+        log.info("The stored curve has %s, and is computed again.", difference)
     return Curve(PERMEABILITY, facts, len(result.steps), folder=result.folder)
 
 
-def _measure(curve: Curve, result: Result, comm: MPI.Comm, stops: StopRequests) -> None:
+def _measure(
+    curve: Curve, result: Result, comm: MPI.Comm, stops: StopRequests, progress: Progress
+) -> None:
     facts = curve.facts
     part = on_root(comm, partial(_part, result, facts["axis"], facts["trim"]))
-    pores = spread_field(result, None, comm, part)
+    pores = spread_fraction(result, None, comm, part)
     grid = VoxelGrid(pores.like(~np.isnan(pores.local)), comm)
     del pores
     axis = axis_index(facts["axis"])
@@ -115,14 +122,15 @@ def _measure(curve: Curve, result: Result, comm: MPI.Comm, stops: StopRequests) 
             continue
         if stops.received():
             return
-        injected = _injected(result, grid, spread_field(result, step, comm, part))
+        injected = _injected(result, grid, spread_fraction(result, step, comm, part))
         saturation = comm.allreduce(injected.fraction.sum(dtype=float)) / grid.global_size
         relative = solver.relative(injected.fraction, full)
         found = step, time, saturation, relative["kr_oil"], relative["kr_water"]
         curve.rows.append(dict(zip(COLUMNS[PERMEABILITY], found, strict=True)))
         curve.rows.sort(key=lambda row: row["step"])
         on_root(comm, partial(curves.save, curve))
-        log.info(_LINE, len(curve.rows), curve.planned, step, *found[2:])
+        progress.update(len(curve.rows) / curve.planned)
+        log.debug(_LINE, len(curve.rows), curve.planned, step, *found[2:])
 
 
 def _part(result: Result, axis: str, trim: int) -> tuple[slice, ...]:
@@ -142,8 +150,8 @@ def _absolute(solver: RelativeTransport, axis: str) -> float:
     return permeability
 
 
-def _injected(result: Result, grid: VoxelGrid, c: Slabs) -> TwoFluids:
+def _injected(result: Result, grid: VoxelGrid, fraction: Slabs) -> TwoFluids:
     """A snapshot, seen from the fluid that enters."""
-    fluids = TwoFluids.from_means(grid, c.at(np.unravel_index(grid.voxels, grid.shape)))
+    fluids = TwoFluids(grid, fraction.at(np.unravel_index(grid.voxels, grid.shape)))
     inject = result.settings["inject"]
     return fluids.swapped() if isinstance(inject, int | float) and inject < 0 else fluids
