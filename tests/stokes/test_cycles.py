@@ -8,7 +8,7 @@ from meshing.grid import VoxelGrid
 from voxel_dg.linalg.coarsening import build_levels
 from voxel_dg.linalg.multigrid import WCycle
 from voxel_dg.stokes.channel import whole_channel
-from voxel_dg.stokes.cycles import DarcyCycle, VelocityCycle
+from voxel_dg.stokes.cycles import VelocityCycle
 from voxel_dg.stokes.operator import Laplacian
 
 RNG = np.random.default_rng(2)
@@ -20,6 +20,20 @@ def laplacian(shift):
     cells = GRID.ghosted(10 ** RNG.uniform(-1, 1, GRID.size))
     weights = np.sqrt(cells[GRID.neighbours] * cells[:-1, None])
     return Laplacian(GRID, shift * cells[:-1], weights)
+
+
+class DarcyCycle:
+    """The W cycle that a network uses, on any operator."""
+
+    def __init__(self, levels):
+        self._cycle = WCycle(levels)
+
+    def set(self, a):
+        self._cycle.set_diffusion(a.weights)
+        self._cycle.set_shift(a.shift)
+
+    def apply(self, b, out):
+        out[:] = self._cycle.cycle(b)[: len(out)]
 
 
 def dense(a):

@@ -19,7 +19,7 @@ from voxel_dg.stokes.inertia import solve_navier_stokes
 
 
 def operator(mask, axis):
-    return FixedInflow(VoxelGrid(mask, MPI.COMM_SELF), mask, axis, False)
+    return FixedInflow(VoxelGrid(mask, MPI.COMM_SELF), axis, False)
 
 
 def solve(mask, axis, reynolds, slip=False):
@@ -59,7 +59,7 @@ def test_convection_is_of_second_order():
     errors = []
     for n in (16, 32):
         stokes, h = operator(np.ones((1, n, n), bool), 0), np.pi / n
-        x, y = (h * stokes.grid.index(axis) for axis in (0, 1))
+        x, y = h * stokes.grid.corners().T[:2]
         state = np.zeros((4, len(x)))
         state[:2] = np.sin(x) * np.cos(y + h / 2), -np.cos(x + h / 2) * np.sin(y)
         error = convection(stokes, state * stokes.real)[:2] / h - np.sin([2 * x, 2 * y]) / 2
@@ -72,12 +72,12 @@ def test_a_backflow_brings_no_energy():
     mask = np.ones((1, 24, 44), bool)
     mask[:, :12, :20] = False
     stokes, flow = operator(mask, 0), solve(mask, 0, 200)
-    leaving = flow.outward[stokes.grid.index(0)[stokes.real] == 43, 1]
+    leaving = flow.outward[stokes.grid.corners()[stokes.real, 0] == 43, 1]
     assert leaving.min() < -0.01 and leaving.sum() == pytest.approx(12, rel=1e-12)
     # Eddies of any size and sense, with no flow through the inlet.
     psi = np.zeros((25, 46))
     psi[13:-1, 22:-1] = np.random.default_rng(0).normal(size=(11, 23))
-    i, j = stokes.grid.index(0), stokes.grid.index(1)
+    i, j = stokes.grid.corners().T[:2]
     eddies = np.zeros((4, len(i)))
     eddies[:2] = [psi[j + 1, i] - psi[j, i], psi[j, i] - psi[j, i + 1]] * stokes.active[:2]
     out = np.maximum(eddies[0, i == 44], 0)

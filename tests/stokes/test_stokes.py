@@ -68,7 +68,7 @@ def test_every_cell_balances_its_fluxes(seed, axis, slip):
 def test_the_stencil_is_the_ufl_form(shape):
     rng = np.random.default_rng(1)
     model = vd.CahnHilliard(rng.random(shape) < 0.8, degree=0, h=1, flow=vd.StokesFlow("y", 0))
-    operator, bridge = StokesOperator(model.grid, model.domain.mask, 1, False), Bridge(model)
+    operator, bridge = StokesOperator(model.grid, axis=1), Bridge(model)
     unknowns = np.vstack([operator.active, operator.real])
     x, y = rng.normal(size=(2, *unknowns.shape)) * unknowns
     (u, p), (w, q) = (
@@ -76,7 +76,10 @@ def test_the_stencil_is_the_ufl_form(shape):
         for z in (x, y)
     )
     product = np.empty_like(x)
-    operator.apply(x, product)
+    for axis, viscous in enumerate(operator.viscous):
+        viscous.apply(operator.ghosted(0, x[axis]), product[axis])
+    operator.add_gradient(operator.active, x[3], product)
+    product[3] = operator.convergence(x)
     system = forms.viscous(model.mesh, 1.0, u, w) + forms.gradient(p, w) + forms.gradient(q, u)
     for form, ours in ((system, product), (forms.driving(model.mesh, w), operator.driving())):
         assert isinstance(form, ufl.Form)

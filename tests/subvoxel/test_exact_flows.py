@@ -7,7 +7,6 @@ from scipy import ndimage
 
 import voxel_dg as vd
 from meshing.grid import VoxelGrid
-from voxel_dg.laboratory.single_phase import permeability
 from voxel_dg.physics.two_fluids import TwoFluids
 from voxel_dg.stokes.relative import RelativeTransport, relative_properties
 from voxel_dg.subvoxel.continua import Continua, History
@@ -25,8 +24,8 @@ def solve(labels, axis="x", sides="slip", **media):
         int(name[1:]): {"porosity": porosity, "permeability": f"{k} m^2"}
         for name, (porosity, k) in media.items()
     }
-    image = vd.Image(np.asarray(labels, np.uint8), voxel_size=1.0)
-    return permeability(image, axis, sides=sides, microporous=tables)
+    image = vd.Image(np.asarray(labels, np.uint8), pore=[0] * (0 in labels), voxel_size=1.0)
+    return vd.permeability(image, axis, sides=sides, microporous=tables)
 
 
 @pytest.mark.parametrize("contrast", [10, 1e3, 1e6])
@@ -42,7 +41,6 @@ def test_layers_in_series_give_harmonic_means(contrast):
 @pytest.mark.parametrize("contrast", [10, 1e6])
 def test_layers_in_parallel_give_arithmetic_means(contrast):
     labels = np.repeat([1, 2, SOLID, SOLID], [8, 4, 1, 1])[None, :, None] * np.ones((3, 1, 6), int)
-    labels[1, -1, 2] = 0  # a closed pore, since an image needs one
     found = solve(labels, _1=(0.4, 1e-4), _2=(0.1, 1e-4 / contrast))
     assert found.permeability_voxel2 == pytest.approx(1e-4 * (8 + 4 / contrast) / 14, rel=1e-3)
     assert 1 / found.formation_factor == pytest.approx((8 * 0.16 + 4 * 0.01) / 14, rel=1e-4)

@@ -143,3 +143,16 @@ def test_two_ranks_agree_with_one(tmp_path):
     words += ["--set", "microporous.1.porosity=0.3", "--set", "microporous.1.permeability=1mD"]
     one, two = (json.loads(python(*words, ranks=ranks).stdout) for ranks in (1, 2))
     assert two | {"iterations": 0} == pytest.approx(one | {"iterations": 0}, rel=1e-5)
+
+
+def test_a_uniform_block_drains_along_its_own_curves(tmp_path):
+    block = vd.Image(np.ones((4, 4, 10), np.uint8), pore=(), voxel_size="5 um")
+    tables = {1: CHALK | {"capillary_pressure": BROOKS_COREY}}
+    properties = ["permeability", "resistivity"]
+    found = drain(block, tmp_path, [10, 25, 60], microporous=tables, properties=properties)
+    water = np.minimum(20e3 / found["pressure_pa"], 1) ** 1.5
+    assert found["water_saturation"] == pytest.approx(water, rel=1e-3)
+    assert found["kr_water"] == pytest.approx(water ** (3 + 2 / 1.5), rel=1e-3)
+    assert found["kr_oil"] == pytest.approx((1 - water) ** 2 * (1 - water ** (7 / 3)), rel=1e-3)
+    assert found["resistivity_index"] == pytest.approx(water**-2, rel=1e-3)
+    assert found.summary["permeability_md"] == pytest.approx(1, rel=1e-3)

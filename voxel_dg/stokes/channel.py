@@ -114,6 +114,7 @@ class Channel:
     Args:
         layers: Those that hold the cells.
         cells: Their rows in the grid, ascending.
+        closed: Whether the two ends are sides too, so that nothing enters or leaves.
 
     Attributes:
         links: The neighbours `[low or high, row, axis]`.
@@ -121,21 +122,23 @@ class Channel:
         sides: For each face of the grid's box that is no end, the rows that lie on it.
     """
 
-    def __init__(self, layers: Layers, cells: NDArray) -> None:
+    def __init__(self, layers: Layers, cells: NDArray, closed: bool = False) -> None:
         grid, axis = layers.grid, layers.axis
         self.comm, self.axis, self.cells, self._span = grid.comm, axis, cells, layers.span
         self.flat_axis, self.real = flat_axis(grid.shape), len(cells)
+        self.shape, self.closed = grid.shape, closed
         self._levels: list[Level] | None = None
         places = places_of(grid.voxels.take(cells), grid.shape)
         faces = layers.faces.take(cells)
         outer = np.flatnonzero(faces)
         self.sides = {face: outer[faces[outer] & 1 << face != 0] for face in range(6)}
-        self.inlet, self.outlet = self.sides.pop(2 * axis), self.sides.pop(2 * axis + 1)
+        self.inlet = outer[:0] if closed else self.sides.pop(2 * axis)
+        self.outlet = outer[:0] if closed else self.sides.pop(2 * axis + 1)
         self.size = self.real + len(self.outlet)
         self._link(grid, cells)
         self._places = np.append(places, places[self.outlet] + (1 << PLACE_BITS * axis))
 
-    def levels(self, strengths: Callable[[], NDArray]) -> list[Level]:
+    def levels(self, strengths: Callable[[], NDArray | None] = lambda: None) -> list[Level]:
         """The graphs for multigrid. The first caller gives the rough weights of its links."""
         if self._levels is None:
             start, links = np.arange(0, 6 * self.size + 1, 3, dtype=np.uint32), self.links.ravel()
@@ -162,6 +165,19 @@ class Channel:
         self.links[1, self.outlet, self.axis] = phantoms
         self.links[0, phantoms, self.axis] = self.outlet
 
+    @cached_property
+    def neighbours(self) -> NDArray[np.uint32]:
+        """The links as `[row, face]`, as a grid has them."""
+        return self.links.transpose(1, 2, 0).reshape(self.size, 6).copy()
+
+    def corners(self) -> NDArray[np.int64]:
+        """The (x, y, z) indices of the cells and the phantoms, one row each."""
+        return np.column_stack([index_of(self._places, axis) for axis in range(3)])
+
+    def zeros(self, *shape: int) -> NDArray[np.float64]:
+        """An array with all rows."""
+        return np.zeros((self.void + 1, *shape))
+
     def ghosted(self, owned: NDArray) -> NDArray:
         """A copy of the first rows, with zeros up to `size`, then the ghosts and the void."""
         values = np.zeros((self.void + 1, *owned.shape[1:]), owned.dtype)
@@ -179,6 +195,7 @@ class Channel:
         return self.comm.allreduce(float(values.sum(dtype=float)))
 
 
-def whole_channel(grid: VoxelGrid, axis: int) -> Channel:
-    """All cells of a grid whose pores all join both ends, in the grid's order."""
-    return Channel(Layers(grid, axis), np.arange(grid.size, dtype=np.int32))
+def whole_channel(grid: VoxelGrid, axis: int | None) -> Channel:
+    """All cells of a grid in its order. They all join both ends, or with None it is closed."""
+    cells = np.arange(grid.size, dtype=np.int32)
+    return Channel(Layers(grid, axis or 0), cells, closed=axis is None)

@@ -8,7 +8,6 @@ import numpy as np
 from numpy.typing import NDArray
 
 from meshing.grid import VoxelGrid
-from meshing.slabs import Voxels
 from voxel_dg.linalg.compiling import kernel
 from voxel_dg.stokes.operator import Laplacian, StokesOperator
 
@@ -53,8 +52,8 @@ class FixedInflow(StokesOperator):
 
     axis: int
 
-    def __init__(self, cells: VoxelGrid, mask: Voxels, axis: int, slip: bool) -> None:
-        super().__init__(cells, mask, axis, slip)
+    def __init__(self, cells: VoxelGrid, axis: int, slip: bool) -> None:
+        super().__init__(cells, axis=axis, slip=slip)
         self.active[axis] &= ~self.inlet
         self.viscous[axis] = self._viscous(axis)
 

@@ -1,4 +1,4 @@
-"""The multigrid cycles for the blocks of the Stokes system."""
+"""The multigrid cycle for the velocities of `stokes.operator`."""
 
 from collections.abc import Sequence
 
@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 
 from voxel_dg.linalg.coarsening import Level
 from voxel_dg.linalg.compiling import kernel
-from voxel_dg.linalg.multigrid import Multigrid, WCycle
+from voxel_dg.linalg.multigrid import Multigrid
 from voxel_dg.stokes.operator import Laplacian
 
 # The shift is the drag of the walls, which lie further from the centre of a coarser cell.
@@ -61,19 +61,3 @@ class VelocityCycle:
     def weights(self) -> NDArray:
         """The operators' weights `[link, lane]`, on the finest level."""
         return self._multigrid.weights
-
-
-class DarcyCycle:
-    """One W cycle for an operator on the pressure."""
-
-    def __init__(self, levels: list[Level]) -> None:
-        self._multigrid = WCycle(levels)
-
-    def set(self, darcy: Laplacian) -> None:
-        """Take the operator."""
-        self._multigrid.set_diffusion(darcy.weights)
-        self._multigrid.set_shift(darcy.shift)
-
-    def apply(self, b: NDArray, out: NDArray) -> None:
-        """out = about A⁻¹ b."""
-        out[:] = self._multigrid.cycle(b)[: len(out)]

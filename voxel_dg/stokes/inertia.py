@@ -16,7 +16,7 @@ from voxel_dg.base.errors import SolverError
 from voxel_dg.base.estimate import check_memory, estimate_stokes
 from voxel_dg.linalg import shells
 from voxel_dg.stokes.convection import FixedInflow, NavierStokes
-from voxel_dg.stokes.cycles import DarcyCycle
+from voxel_dg.stokes.network import Network
 from voxel_dg.stokes.solver import Blocks, StokesSolution, krylov
 
 _RTOL, _STAGE_RTOL, _KRYLOV_RTOL = 1e-9, 3e-2, 1e-2
@@ -34,7 +34,7 @@ def solve_navier_stokes(
     shells.check_size(4 * cells.global_size)
     cost = estimate_stokes(cells.global_size, voxels=mask.size, ranks=cells.comm.size, inertia=True)
     check_memory(cost, cells.comm)
-    stokes, width = FixedInflow(cells, mask, axis, slip), _width(mask, axis)
+    stokes, width = FixedInflow(cells, axis, slip), _width(mask, axis)
     newton = _Newton(stokes)
     x = _continue(newton, reynolds, width)
     newton.blocks.balance(x)
@@ -81,8 +81,9 @@ class _Newton:
     def __init__(self, stokes: FixedInflow) -> None:
         self._stokes, self._equations = stokes, NavierStokes(stokes)
         self.blocks, self.iterations = Blocks(stokes), 0
-        self._poisson = DarcyCycle(self.blocks.levels)
-        self._poisson.set(stokes.darcy(stokes.active))
+        self._poisson = Network(
+            stokes.grid, stokes.grid.ghosted(stokes.active.T.astype(np.float32))
+        )
 
     def inflow(self) -> NDArray:
         """The state that is at rest but for the inlet."""
@@ -124,8 +125,7 @@ class _Newton:
         stokes, work = self._stokes, np.empty_like(residual[3])
         self.blocks.schur(residual[3], out[3])
         self._convection.apply(stokes.ghosted(0, residual[3]), work)
-        self._poisson.apply(work, work)
-        out[3] += work * stokes.real
+        out[3] += self._poisson.cycle(work) * stokes.real
         momentum = residual[:3].copy()
         stokes.add_gradient(stokes.active, out[3], momentum)
         out[3] *= -1

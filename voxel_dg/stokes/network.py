@@ -10,6 +10,8 @@ from voxel_dg.linalg.simd import Modes, Vector, fill, lane, load, store
 from voxel_dg.stokes.channel import Channel
 
 _SCALAR = (0,)
+_BALANCE_RTOL = 1e-7  # of a divergence of about 1e-9
+_LEAK = 1e-7  # of a cell's links, in a closed channel, where nothing else fixes the potential
 
 
 @inline
@@ -77,6 +79,8 @@ class Network:
         self.comm, self._channel, self.iterations = channel.comm, channel, 0
         weights, shift = np.zeros(6 * channel.size, np.float32), np.zeros(channel.size, np.float32)
         set_darcy_operator(channel, conductance, weights, shift)
+        if channel.closed:
+            shift += _LEAK * weights.reshape(2, channel.size, 3).sum(axis=(0, 2))
         self._matrix = (channel.links, weights, shift)
         self._cycle = WCycle(channel.levels(lambda: weights))
         self._cycle.set_entries(weights, shift)
@@ -98,6 +102,10 @@ class Network:
         """out = scale K z + keep out. Returns z · out."""
         self._channel.halo.update(z)
         return _multiply(self._matrix, z, np.float32(scale), np.float32(keep), out)
+
+    def cycle(self, sources: NDArray) -> NDArray[np.float32]:
+        """About the potential that carries them away, in an array that the next call overwrites."""
+        return self._cycle.cycle(sources)[: self._channel.size]
 
     def precondition(self, r: NDArray) -> tuple[NDArray, float]:
         """One cycle on r, and its product with r."""
@@ -121,3 +129,26 @@ class Network:
         goal = rtol**2 * self.comm.allreduce(self.precondition(sources.astype(np.float32))[1])
         minres(self, x, lambda _: goal, self._channel.size)
         return x
+
+
+def balance(channel: Channel, conductance: NDArray, u: NDArray) -> None:
+    """Remove the divergence of the velocities `[row, axis]` by a Darcy flow, with their ghosts."""
+    (low, high), size = channel.links, channel.size
+    channel.halo.update(u)
+    outflow = np.zeros(size)
+    for axis in range(3):
+        outflow += u[high[:, axis], axis] - u[:size, axis]
+    outflow[channel.real :] = 0
+    potential = Network(channel, conductance).potential(outflow, _BALANCE_RTOL)
+    for axis in range(3):
+        u[:size, axis] += conductance[:size, axis] * (potential[:size] - potential[low[:, axis]])
+    channel.halo.update(u)
+
+
+def outward(channel: Channel, u: NDArray) -> NDArray:
+    """The outward velocities `[real cell, face]`, from those `[row, axis]` with their ghosts."""
+    out = np.empty((channel.real, 6))
+    for axis in range(3):
+        out[:, 2 * axis] = -u[: channel.real, axis]
+        out[:, 2 * axis + 1] = u[channel.links[1, : channel.real, axis], axis]
+    return out

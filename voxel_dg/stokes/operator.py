@@ -1,16 +1,17 @@
-"""The matrix of `stokes.forms` as a stencil, in voxel units.
+"""The matrix of `stokes.forms` as a stencil in voxel units, for equations that add to it.
 
-A cell holds its pressure and the velocities on its three low faces, as rows 3 and 0 to 2
-of an array `[4, cell]`. A layer of phantom cells past the outlet holds the last faces.
-Unknowns that do not exist, on walls and in the phantoms, stay zero.
+A row of a channel holds its pressure and the velocities on its three low faces, as rows 3 and
+0 to 2 of an array `[4, row]`. Unknowns that do not exist, on walls and in the phantoms, stay zero.
+Inertia and a varying viscosity change the terms face by face, so these are kept apart here.
 """
 
 import numpy as np
 from numpy.typing import NDArray
 
 from meshing.grid import VoxelGrid
-from meshing.slabs import Voxels, as_slabs, flat_axis
 from voxel_dg.linalg.compiling import kernel
+from voxel_dg.stokes import network
+from voxel_dg.stokes.channel import Channel, whole_channel
 
 
 @kernel
@@ -43,7 +44,7 @@ def _convergence(neighbours: NDArray, real: NDArray, u: NDArray, out: NDArray) -
 class Laplacian:
     """(A x)_i = shift_i x_i + sum of weights_ij (x_i - x_j), as multigrid takes it."""
 
-    def __init__(self, grid: VoxelGrid, shift: NDArray, weights: NDArray) -> None:
+    def __init__(self, grid: VoxelGrid | Channel, shift: NDArray, weights: NDArray) -> None:
         self._grid = grid
         self.shift, self.weights = shift.astype(np.float32), weights.astype(np.float32)
 
@@ -55,19 +56,18 @@ class Laplacian:
 class StokesOperator:
     """The saddle-point matrix for flow along an axis, or with None in a closed domain."""
 
-    def __init__(self, cells: VoxelGrid, mask: Voxels, axis: int | None, slip: bool) -> None:
-        mask = as_slabs(mask).extended(axis, 0, 1)
-        self.grid = grid = VoxelGrid(mask, cells.comm, cells.partition)
+    def __init__(
+        self, cells: VoxelGrid, mask: object = None, axis: int | None = None, slip: bool = False
+    ) -> None:
+        self.grid = grid = whole_channel(cells, axis)
         self.axis = axis
-        self.inlet, phantom = (
-            np.zeros(grid.size, bool) if axis is None else grid.on_side(2 * axis + end)
-            for end in (0, 1)
-        )
-        self._real = grid.ghosted(~phantom)
+        self.inlet = np.zeros(grid.size, bool)
+        self.inlet[grid.inlet] = True
+        self._real = grid.ghosted(np.ones(grid.real, bool))
         self.real = self._real[: grid.size]
         self.active = self.real & self._real[grid.neighbours[:, ::2].T]
         if axis is not None:
-            self.active[axis] |= self.inlet | phantom
+            self.active[axis] |= self.inlet | ~self.real
         self._penalty = self._penalties(slip)
         self.has_walls = grid.comm.allreduce(bool((self._penalty == 2).any())) > 0
         self.viscous = [self._viscous(a) for a in range(3)]
@@ -77,12 +77,11 @@ class StokesOperator:
         """On each face: 1 inside, 2 on a wall, and 0 where nothing shears the fluid."""
         grid = self.grid
         penalties = np.where(self._real[grid.neighbours], np.uint8(1), np.uint8(2))
-        for face in range(6):
-            if face // 2 == self.axis:
-                outlet = (grid.neighbours[:, face] != grid.void) & (penalties[:, face] == 2)
-                penalties[outlet | grid.on_side(face), face] = 0
-            elif slip or face // 2 == flat_axis(grid.shape):
-                penalties[grid.on_side(face), face] = 0
+        penalties[grid.inlet, 2 * grid.axis] = 0
+        penalties[grid.outlet, 2 * grid.axis + 1] = 0
+        for face, cells in grid.sides.items():
+            if slip or face // 2 == grid.flat_axis:
+                penalties[cells, face] = 0
         return grid.ghosted(penalties * self.real[:, None])
 
     def shear(self, axis: int) -> tuple[NDArray, NDArray]:
@@ -102,18 +101,6 @@ class StokesOperator:
         shift = np.where(self.active[axis], (terms - weights).sum(axis=1), 1)
         return Laplacian(self.grid, shift, weights)
 
-    def darcy(self, conductance: NDArray) -> Laplacian:
-        """Gᵀ diag(conductance) G, for the gradient G and a conductance `[axis, cell]`."""
-        grid = self.grid
-        terms = np.empty((grid.size, 6), np.float32)
-        terms[:, ::2] = conductance.T
-        for axis in range(3):
-            terms[:, 2 * axis + 1] = grid.ghosted(conductance[axis])[
-                grid.neighbours[:, 2 * axis + 1]
-            ]
-        weights = terms * (self._real[grid.neighbours] & self.real[:, None])
-        return Laplacian(grid, np.where(self.real, (terms - weights).sum(axis=1), 1), weights)
-
     def ghosted(self, row: int, values: NDArray) -> NDArray:
         """A work row holding these values and their ghosts."""
         self._work[row, : self.grid.size] = values
@@ -132,14 +119,6 @@ class StokesOperator:
         _convergence(self.grid.neighbours, self.real, self._work, out)
         return out
 
-    def apply(self, x: NDArray, out: NDArray) -> None:
-        """out = [[A, G], [Gᵀ, 0]] x."""
-        x, out = x.reshape(4, -1), out.reshape(4, -1)
-        out[3] = self.convergence(x)
-        for axis in range(3):
-            self.viscous[axis].apply(self._work[axis], out[axis])
-        self.add_gradient(self.active, x[3], out)
-
     def driving(self) -> NDArray:
         """The right-hand side for a unit pressure drop."""
         b = np.zeros((4, self.grid.size))
@@ -148,9 +127,4 @@ class StokesOperator:
 
     def outward(self, u: NDArray) -> NDArray:
         """The outward velocities `[cell, face]` of the real cells."""
-        out = np.empty((np.count_nonzero(self.real), 6))
-        for axis in range(3):
-            above = self.grid.neighbours[self.real, 2 * axis + 1]
-            out[:, 2 * axis] = -u[axis, self.real]
-            out[:, 2 * axis + 1] = self.ghosted(axis, u[axis])[above]
-        return out
+        return network.outward(self.grid, self.grid.ghosted(u[:3].T))

@@ -16,15 +16,16 @@ from meshing.grid import VoxelGrid
 from meshing.slabs import Voxels
 from voxel_dg.base.errors import SolverError
 from voxel_dg.linalg import shells
-from voxel_dg.linalg.coarsening import build_levels
-from voxel_dg.stokes.channel import whole_channel
-from voxel_dg.stokes.cycles import DarcyCycle, VelocityCycle
+from voxel_dg.stokes.channel import Channel, whole_channel
+from voxel_dg.stokes.cycles import VelocityCycle
 from voxel_dg.stokes.friction import Filling
+from voxel_dg.stokes.network import Network, balance, outward
 from voxel_dg.stokes.operator import Laplacian, StokesOperator
-from voxel_dg.stokes.steady import SteadyFlow, at_rest, balance
+from voxel_dg.stokes.steady import SteadyFlow, at_rest
 
 RESTART = 40  # of FGMRES
 _MAX_ITERATIONS = 3000
+_DARCY_TOLERANCE = 1e-8
 _DARCY_WEIGHT = 2.0  # for the cycle's shortfall in rock; from 1.4 to 2 the iterations are the same
 
 
@@ -63,20 +64,21 @@ def solve_stokes(
         balance(channel, conductance, x)
     else:
         iterations, x[:-1] = 0, np.arange(4) == axis
-    outward = np.empty((cells.size, 6))
-    for a in range(3):
-        outward[:, 2 * a] = -x[: cells.size, a]
-        outward[:, 2 * a + 1] = x[channel.links[1, : cells.size, a], a]
     flux = channel.total(x[channel.inlet, axis])
-    return StokesSolution(outward, x[: cells.size, 3].copy(), flux, iterations, resisted)
+    return StokesSolution(
+        outward(channel, x), x[: cells.size, 3].copy(), flux, iterations, resisted
+    )
 
 
 class Blocks:
     """The cycles of a Stokes operator, and what is made of them."""
 
     def __init__(self, operator: StokesOperator) -> None:
-        self._operator, self.levels = operator, build_levels(operator.grid)
-        self.velocity, self._pressure = VelocityCycle(self.levels), DarcyCycle(self.levels)
+        self._operator, self._channel = operator, operator.grid
+        self.levels = self._channel.levels()
+        entries = np.arange(6 * self._channel.size, dtype=np.uint32).reshape(2, -1, 3)
+        self.levels[0].entry_of = entries.transpose(1, 2, 0).ravel()  # of weights `[row, face]`
+        self.velocity = VelocityCycle(self.levels)
         viscous = self._set_velocity(1)
         # No face conducts less than one that has walls all round.
         self.drift = np.maximum(self._find_drift(viscous), 0.1).astype(np.float32) * operator.active
@@ -103,12 +105,9 @@ class Blocks:
         return viscous
 
     def _set_pressure(self, conductance: NDArray, viscosity: NDArray | float) -> None:
-        self._conductance, self._viscosity = conductance, viscosity
-        self._darcy = darcy = self._operator.darcy(conductance)
-        if self._operator.axis is None:  # nothing fixes the pressure of a closed pore
-            links = darcy.weights.sum(axis=1)
-            darcy.shift += np.where(links > 0, 1e-7 * links, 1)
-        self._pressure.set(darcy)
+        self._viscosity = viscosity
+        self._conductance = self._channel.ghosted(conductance.T.astype(np.float32))
+        self._darcy = Network(self._channel, self._conductance)
 
     def _find_drift(self, viscous: list[Laplacian]) -> NDArray:
         """Roughly A⁻¹ 1."""
@@ -121,44 +120,28 @@ class Blocks:
         ones = operator.active.astype(float)
         return krylov("cg", operator.grid, apply, self.velocity.apply, ones, 0.1)[0]
 
-    def _apply_darcy(self, p: NDArray, out: NDArray) -> None:
-        self._darcy.apply(self._operator.ghosted(0, p), out)
-
-    def _solve_darcy(self, b: NDArray, rtol: float) -> NDArray:
-        grid, cycle = self._operator.grid, self._pressure.apply
-        return krylov("cg", grid, self._apply_darcy, cycle, b, rtol)[0] * self._operator.real
-
     def darcy_flow(self) -> tuple[NDArray, float]:
         """The pressure and the flux of the Darcy operator under a unit pressure drop."""
-        operator = self._operator
-        b = self._conductance[operator.axis] * operator.inlet.astype(float)
-        pressure, product = self._solve_darcy(b, 1e-4), np.empty_like(b)
-        self._apply_darcy(pressure, product)
-        # The dissipation equals the flux, and its error is of second order.
-        return pressure, operator.grid.comm.allreduce(pressure @ (product - 2 * b) + b.sum())
+        pressure = self._channel.ghosted(self._channel.linear_drop())
+        flux = self._darcy.current(pressure, _DARCY_TOLERANCE)
+        return pressure[: self._channel.size], flux
 
     def schur(self, residual: NDArray, out: NDArray) -> None:
         """out = about (Gᵀ A⁻¹ G)⁻¹ residual."""
-        self._pressure.apply(residual, out)
-        out *= _DARCY_WEIGHT
+        np.multiply(self._darcy.cycle(residual), _DARCY_WEIGHT, out=out)
         out += self._viscosity * residual
         out *= self._operator.real
 
-    def precondition(self, residual: NDArray, out: NDArray) -> None:
-        """The block diagonal preconditioner, on arrays `[4, cell]`."""
-        self.velocity.apply(residual, out)
-        out[:3] *= self._operator.active
-        self.schur(residual[3], out[3])
-
     def balance(self, x: NDArray) -> None:
         """Remove the divergence that an iteration has left."""
-        potential = self._solve_darcy(-self._operator.convergence(x), 1e-6)
-        self._operator.add_gradient(self._conductance, potential, x)
+        u = self._channel.ghosted(x[:3].T)
+        balance(self._channel, self._conductance, u)
+        x[:3] = u[: self._channel.size].T
 
 
 def krylov(
     method: str,
-    grid: VoxelGrid,
+    grid: VoxelGrid | Channel,
     apply: shells.Action,
     cycle: shells.Action,
     b: NDArray,

@@ -21,7 +21,7 @@ from voxel_dg.linalg.options import log_stage
 from voxel_dg.linalg.simd import fill, lane, load, pack, store
 from voxel_dg.stokes.channel import Channel
 from voxel_dg.stokes.friction import Filling, viscous_operator
-from voxel_dg.stokes.network import Network, diffuse, set_darcy_operator
+from voxel_dg.stokes.network import diffuse, set_darcy_operator
 
 _LANES = (0, 0, 0, 0)
 # The weights of the pressure's two terms, fitted on full and on drained Berea. From 1.1 to 2 and
@@ -30,7 +30,6 @@ _DARCY_WEIGHT, _IDENTITY_WEIGHT = 1.3, np.float32(0.6)
 # A start is worse than rest if the drag takes this many times the power that drives it: it runs
 # through cells that the fluid has since left to the skin.
 _STALE = 4.0
-_BALANCE_RTOL = 1e-7  # of a divergence of about 1e-9
 
 
 @kernel
@@ -161,17 +160,3 @@ class SteadyFlow:
             x[:, :3] = 0
         flux, self.iterations = minres(self, x, error, self._channel.size)
         return flux
-
-
-def balance(channel: Channel, conductance: NDArray, x: NDArray) -> None:
-    """Remove the divergence of a flow x `[row, 4]` by a Darcy flow, and fill its ghost rows."""
-    (low, high), size = channel.links, channel.size
-    channel.halo.update(x)
-    outflow = np.zeros(size)
-    for axis in range(3):
-        outflow += x[high[:, axis], axis] - x[:size, axis]
-    outflow[channel.real :] = 0
-    potential = Network(channel, conductance).potential(outflow, _BALANCE_RTOL)
-    for axis in range(3):
-        x[:size, axis] += conductance[:size, axis] * (potential[:size] - potential[low[:, axis]])
-    channel.halo.update(x)

@@ -100,11 +100,11 @@ def _checked(image: Image, label: int, table: Any) -> dict[str, Any] | None:
 def _ask(image: Image, unknown: list[int], porous: Collection[int], axis: str) -> None:
     """Stop if many pores are cut off, since one of these labels may be what joins them."""
     along, pore = axis_index(axis), image.parts.pore
-    if along == image.flat_axis:
+    if along == image.flat_axis or not image.pore_voxels:
         return
     joined = pore.like(with_microporous(image, porous).parts.pore.local.copy())
     keep_spanning(joined, along)
-    cut_off = 1 - pore.like(joined.local & pore.local).count() / max(image.pore_voxels, 1)
+    cut_off = 1 - pore.like(joined.local & pore.local).count() / image.pore_voxels
     if cut_off <= _MANY:
         return
     first = unknown[0]
