@@ -14,7 +14,7 @@ from meshing.collective import on_root
 from meshing.grid import VoxelGrid
 from meshing.pores import axis_index
 from meshing.slabs import Slabs
-from voxel_dg.base.checks import integer
+from voxel_dg.base.checks import whole_from
 from voxel_dg.base.errors import InputError
 from voxel_dg.base.progress import Progress
 from voxel_dg.physics.two_fluids import TwoFluids
@@ -85,7 +85,7 @@ def _begin(result: Result, axis: str | None, trim: int | None) -> Curve:
     if trim is None:
         width = round(_WIDTH * math.sqrt(result.settings["kappa"]) / result.h)
         trim = min(width, length // 3) if flow.get("porous_plate") and along == result.axis else 0
-    if 2 * integer("trim", trim) >= length:
+    if 2 * whole_from(0)("trim", trim) >= length:
         raise InputError(f"trim = {trim} at each end leaves none of {length} layers; lower it")
     facts = {"axis": "xyz"[along], "sides": flow.get("sides", "wall"), "trim": int(trim)}
     if result.folder is not None:
