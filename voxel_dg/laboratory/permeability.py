@@ -19,6 +19,7 @@ from voxel_dg.base.errors import InputError
 from voxel_dg.base.progress import Progress
 from voxel_dg.physics.two_fluids import TwoFluids
 from voxel_dg.results import curve as curves
+from voxel_dg.results.base import BaseResult
 from voxel_dg.results.curve import COLUMNS, PERMEABILITY, Curve
 from voxel_dg.results.result import Result, layers_of, load_result, spread_fraction, voxels_of
 from voxel_dg.results.scal import ScalResult
@@ -63,7 +64,7 @@ def relative_permeability(
         ([1.0], [0.0])
     """
     comm = comm or MPI.COMM_WORLD
-    result = run if isinstance(run, Result) else on_root(comm, partial(load_result, run))
+    result = run if isinstance(run, BaseResult) else on_root(comm, partial(load_result, run))
     curve = on_root(comm, partial(_begin, result, axis, trim))
     with StopRequests(comm) as stops, Progress(comm, "relative permeability") as progress:
         _measure(curve, result, comm, stops, progress)
