@@ -4,7 +4,7 @@ from collections.abc import Callable
 from functools import cached_property
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import DTypeLike, NDArray
 
 from meshing.grid import VoxelGrid
 from meshing.halo import Halo
@@ -174,13 +174,13 @@ class Channel:
         """The (x, y, z) indices of the cells and the phantoms, one row each."""
         return np.column_stack([index_of(self._places, axis) for axis in range(3)])
 
-    def zeros(self, *shape: int) -> NDArray[np.float64]:
+    def zeros(self, *shape: int, dtype: DTypeLike = np.float64) -> NDArray:
         """An array with all rows."""
-        return np.zeros((self.void + 1, *shape))
+        return np.zeros((self.void + 1, *shape), dtype)
 
     def ghosted(self, owned: NDArray) -> NDArray:
         """A copy of the first rows, with zeros up to `size`, then the ghosts and the void."""
-        values = np.zeros((self.void + 1, *owned.shape[1:]), owned.dtype)
+        values = self.zeros(*owned.shape[1:], dtype=owned.dtype)
         values[: len(owned)] = owned
         self.halo.update(values)
         return values
