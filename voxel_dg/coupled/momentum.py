@@ -86,7 +86,7 @@ class Momentum:
         assert model.coupling is not None
         self.coupling, domain = model.coupling, model.domain
         slip = isinstance(model.flow, StokesFlow) and model.flow.sides == "slip"
-        self.operator = operator = StokesOperator(model.grid, domain.parts, domain.axis, slip)
+        self.operator = operator = StokesOperator(model.grid, axis=domain.axis, slip=slip)
         if self.coupling.pressure_drop is not None and not operator.has_walls:
             raise InputError(
                 "nothing resists the flow, so a pressure drop cannot drive it: "
