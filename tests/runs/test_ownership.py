@@ -82,6 +82,20 @@ def test_export_spares_the_scan_and_report_the_users_page(cli):
     assert contents(".") == before
 
 
+def test_export_spares_an_input_that_equals_a_snapshot_or_is_an_export(cli):
+    start = np.linspace(-1, 1, 12).reshape(1, 3, 4)
+    np.save("start.npy", start)
+    model = vd.CahnHilliard(np.ones((3, 4), bool), degree=0)
+    result = vd.Simulation(model, start, output="first").run(steps=1)
+    assert np.array_equal(result.field("c", 0), start)
+    assert "in the way" in cli("export first start.npy", 2).err
+    result.export("c.npy")
+    np.save("box.npy", np.ones((3, 4), bool))
+    Path("case.toml").write_text('image.path = "box.npy"\ninitial.file = "c.npy"\nmodel.degree = 0')
+    cli("run case.toml -o second --set time.steps=1")
+    assert "this run's initial.file" in cli("export second c.npy", 2).err
+
+
 @pytest.mark.parametrize("earlier", ["flood", "scal"])
 def test_overwriting_keeps_every_file_that_no_run_wrote(earlier, closed):
     closed("out").run(steps=1) if earlier == "flood" else vd.scal(tube(), "out", **QUICK)

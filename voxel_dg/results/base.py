@@ -14,7 +14,8 @@ from meshing.image import Image
 from voxel_dg.base.errors import InputError
 from voxel_dg.results.drawing import drawing
 from voxel_dg.results.frames import frame
-from voxel_dg.storage.export import VoxelField, export_field
+from voxel_dg.storage.export import VoxelField, export_field, files_named
+from voxel_dg.storage.migrations.files import predates_seals
 from voxel_dg.storage.sources import FolderSource, MemorySource
 
 if TYPE_CHECKING:
@@ -220,9 +221,24 @@ class BaseResult(ABC):
             >>> np.load(result.export("c.npy")).shape
             (1, 4, 6)
         """
-        wanted = self._exported(field, self._snapshot_of(field, step))
-        stored = (self._exported(name, n) for n in reversed(self.steps) for name in self.fields)
-        return export_field(path, wanted, stored)
+        step = self._snapshot_of(field, step)
+        self._check_not_input(Path(path).expanduser())
+        # An export without a seal is known by its values. Only an earlier run can have left one.
+        known = [(field, step)]
+        if self.folder is not None and predates_seals(self.folder):
+            known += [(name, other) for other in reversed(self.steps) for name in self.fields]
+        earlier = (self._exported(*snapshot) for snapshot in known)
+        return export_field(path, self._exported(field, step), earlier)
+
+    def _check_not_input(self, path: Path) -> None:
+        """A file that the run's case reads stays, even if it is an export of another run."""
+        if self.folder is None or not path.exists():
+            return
+        for key, named in files_named(self.case_text or "", self.folder).items():
+            if named.samefile(path):
+                raise InputError(
+                    f"{path} is in the way: it is this run's {key}; choose another name"
+                )
 
     def _exported(self, name: str, step: int) -> VoxelField:
         layers = self._source.layers(name, step)

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import os
 import struct
+import tomllib
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from math import prod
@@ -18,6 +19,7 @@ from voxel_dg.storage.ownership import publishing
 
 _TIFF_BYTES = 2**32 - 2**25  # what 32-bit offsets reach, less the margin that tifffile keeps
 _TAG_BYTES = 256  # for each layer, at most
+_INPUTS = (("image", "path"), ("image", "mask"), ("initial", "file"), ("wetting", "file"))
 
 
 @dataclass(frozen=True)
@@ -37,7 +39,7 @@ class VoxelField:
 def export_field(
     path: str | os.PathLike[str], field: VoxelField, snapshots: Iterable[VoxelField]
 ) -> Path:
-    """Write the format that the extension names. `snapshots` are all that the run has stored."""
+    """Write the format that the extension names. An unsealed file must hold one of `snapshots`."""
     target = Path(path).expanduser()
     writers = {".npy": _write_npy, ".tif": _write_tif, ".tiff": _write_tif, ".vti": _write_vti}
     if target.suffix.lower() not in writers:
@@ -46,6 +48,17 @@ def export_field(
     with publishing(target, lambda: is_unsealed_export(target, earlier)) as partial:
         writers[target.suffix.lower()](partial, field)
     return target
+
+
+def files_named(case_text: str, folder: Path) -> dict[str, Path]:
+    """The input files of a stored case that exist, by their keys."""
+    try:
+        case = tomllib.loads(case_text)
+    except tomllib.TOMLDecodeError:  # from Python, any text may be given
+        return {}
+    names = {f"{table}.{key}": case.get(table, {}).get(key) for table, key in _INPUTS}
+    paths = {key: folder / name for key, name in names.items() if isinstance(name, str)}
+    return {key: path for key, path in paths.items() if path.exists()}
 
 
 def _write_npy(path: Path, field: VoxelField) -> None:

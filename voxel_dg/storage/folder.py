@@ -173,8 +173,8 @@ class RunFolder:
     def _ours(self, paths: Iterable[Path]) -> list[Path]:
         """Those of the paths that hold a file which voxel-dg wrote."""
         stored = self.stored_settings()
-        if not stored and _is_versioned(self.checkpoint):
-            stored = {"files": FLOOD_FILES}
+        if not stored and any(map(_is_versioned, (self.checkpoint, self.domain))):
+            stored = {"files": FLOOD_FILES}  # a run whose settings are lost or damaged
         listed = {*self._common(), *(self.path / name for name in stored.get("files", ()))}
 
         def is_ours(path: Path) -> bool:

@@ -7,6 +7,8 @@ from pathlib import Path
 
 import numpy as np
 
+from voxel_dg.storage.files import NO_ROWS, open_hdf5
+
 _HEAD = 1024  # bytes, which hold each of the signs below
 _TABLES = {
     "scal.csv": b"step,cycle,branch,pressure_pa,water_saturation,trapped_oil,kr_water,kr_oil,",
@@ -36,6 +38,12 @@ def is_unsealed_output(path: Path) -> bool:
         return path.with_name("demo_pack.npz").exists()
     beside_state = path.with_suffix(".csv").name in _TABLES and state.is_file()
     return beside_state and bool(_OLD_STATE.match(_head(state)))
+
+
+def predates_seals(folder: Path) -> bool:
+    """Whether the run in this folder began before format version 3. Its image is written once."""
+    with open_hdf5(folder / "domain.h5", NO_ROWS) as file:
+        return bool(file.attrs["format_version"] < 3)
 
 
 def is_unsealed_export(
