@@ -147,10 +147,10 @@ def test_two_ranks_run_and_print_once(rock):
     assert done.stderr.count("porosity") == done.stderr.count("Saturation") == 1
 
 
-@pytest.mark.slow
+@pytest.mark.validation
 def test_the_demo_repeats_but_spares_other_runs(rock, cli, monkeypatch):
     small = vd.grain_pack((16, 10, 10), radius=3, porosity=0.5)
-    monkeypatch.setattr("voxel_dg.cli.demo_case.grain_pack", lambda *_, **__: small)
+    monkeypatch.setattr("voxel_dg.cli.demo.grain_pack", lambda *_, **__: small)
     for _ in range(2):
         assert "demo.png" in cli("demo --set time.steps=1").err
     assert Path("voxel-dg-demo/demo.png").read_bytes().startswith(b"\x89PNG")
