@@ -40,7 +40,11 @@ def test_mercury_finds_the_axis_and_pores_that_open_to_one_face(tube):
     options = {"pressures": ["2 psi", "20 psi"], "unresolved_water": 0}
     upright = vd.Image(tube.swapaxes(0, 2), voxel_size="5 um")
     blind = vd.Image(np.pad(upright.pore, ((2, 0), (0, 0), (0, 0))), voxel_size="5 um")
-    for name, image in (("upright", upright), ("blind", blind)):
+    both = vd.Image(
+        np.dstack([blind.pore, np.pad(upright.pore, ((1, 1), (0, 0), (0, 0)), "edge")]),
+        voxel_size="5 um",
+    )
+    for name, image in (("upright", upright), ("blind", blind), ("both", both)):
         filled = vd.mercury(image, name, **options)["mercury_saturation"]
         assert filled == pytest.approx([0, 1], abs=0.05)
 

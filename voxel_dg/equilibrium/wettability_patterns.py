@@ -12,6 +12,7 @@ from scipy import ndimage
 from meshing.grid import VoxelGrid
 from voxel_dg.linalg.compiling import kernel
 
+_BESIDE_WALL = 0.5  # the distance of a cell that touches one
 _AREA_UNITS = 256  # areas are summed as whole multiples of a face over this
 _INDEX_BITS = 40  # of a voxel's index, below a value in one sorting key
 _VALUE_STEPS = 2**22  # between the least and the greatest value of such a key
@@ -25,11 +26,15 @@ def pore_radii(grid: VoxelGrid, walled: NDArray[np.bool_]) -> NDArray:
     """
     distance = grid.zeros(dtype=np.float32)
     distance[:] = np.inf
-    distance[: grid.size] = np.where(walled, 0.5, np.inf)
+    distance[: grid.size] = np.where(walled, _BESIDE_WALL, np.inf)
     _repeat(_approach_walls, grid, distance)
     distance[~np.isfinite(distance)] = 0
     radius = distance.copy()
     _repeat(_climb, grid, radius, distance)
+    for _ in range(2):  # a cell in a corner has only neighbours that touch a wall too
+        grid.halo.update(radius)
+        cornered = np.flatnonzero(radius[: grid.size] == _BESIDE_WALL)
+        radius[cornered] = radius[grid.neighbours[cornered]].max(axis=1, initial=_BESIDE_WALL)
     return radius[: grid.size]
 
 

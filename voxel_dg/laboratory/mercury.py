@@ -2,7 +2,8 @@
 
 A laboratory's plug is thousands of pores across, so nearly all its pores see mercury only once it
 has percolated. An image is a small piece from within such a plug. So mercury comes in by one face,
-the layers near that face are not counted, and the other faces open once it has crossed the image.
+and the layers near that face are not counted. Pores that do not cross the image are supplied from
+the other faces, once mercury has crossed it.
 """
 
 from __future__ import annotations

@@ -33,7 +33,7 @@ def with_media(
 
 
 def plug_of(image: Image, plan: Plan, comm: MPI.Comm) -> Plug:
-    """Mercury enters by all faces, and oil by one."""
+    """For mercury, it has the pores that reach any face."""
     media = {label: Microporous.stored(medium) for label, medium in plan.media.items()}
     return Plug(image, plan.axis, comm, media, "all" if plan.mercury else "ends")
 

@@ -2,11 +2,13 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from numpy.typing import NDArray
 
-from voxel_dg.equilibrium.plug import Plug
+from voxel_dg.equilibrium.descent import LEVELS
+from voxel_dg.equilibrium.plug import OUTLET, Plug
 from voxel_dg.equilibrium.state import Equilibrium
 from voxel_dg.equilibrium.throats import narrow_share
 from voxel_dg.equilibrium.wettability import Wettability
@@ -91,13 +93,13 @@ class Sample:
         """Bring the fluids to rest. Returns whether they got there."""
         plan = self._plan
         if plan.mercury and (plan.all_faces or self.through()):
-            self._fluids.open_all_faces()
+            self._supply_side_pores()
         elif plan.mercury and plan.pressures:  # the next pressure may be far from breakthrough
             settled = self._fluids.settle(pressure, give_up)
             if not self.through():
                 return settled
             self._fluids.accept()
-            self._fluids.open_all_faces()
+            self._supply_side_pores()
         return self._fluids.settle(pressure, give_up)
 
     def pump(self, pressure: float, water: float, whole: bool, give_up: GiveUp) -> bool:
@@ -152,6 +154,25 @@ class Sample:
     def trapped_bodies(self) -> TrappedBodies:
         sizes, counts = np.unique(self._fluids.trapped_sizes(), return_counts=True)
         return TrappedBodies(sizes.tolist(), counts.tolist())
+
+    def _supply_side_pores(self) -> None:
+        """Fill the plates of the pores that do not cross the image, in the accepted state."""
+        fluids = self._fluids
+        state = fluids.state.copy()
+        state[self._side_plates] = LEVELS
+        fluids.restore(state, fluids.pressure, fluids.history.highest)
+
+    @cached_property
+    def _side_plates(self) -> NDArray:
+        plug = self.plug
+        count, component = plug.grid.pores
+        crosses = np.ones(count, bool)
+        for layer in (0, plug.length - 1):
+            crosses &= (
+                plug.comm.allreduce(np.bincount(component[plug.layer(layer)], None, count)) > 0
+            )
+        in_plate = plug.widened(plug.marks[plug.open_cells] & OUTLET != 0)
+        return np.flatnonzero(in_plate & ~crosses[component])
 
     def _oil_spans(self) -> bool:
         cells = self.plug.layer(self.layers[-1])
