@@ -210,14 +210,14 @@ def run(include, variant, folder):
     if os.waitpid(child, 0)[1]:
         return {"failed": log.read_text()[-1000:]}
     summary = ESmry(str(path.with_suffix(".SMSPEC")))
-    phases = {"OIL": "W", "GAS": "G"}[other] if "OIL" in (wetting, other) else "WG"
+    pressure = summary["BGPC:4,3,1" if other == "GAS" else "BWPC:4,3,1", True]
     core = summary[f"B{other[0]}SAT:4,3,1", True]
     return {
         "failed": None,
         "injectivity": float(summary[f"W{wetting[0]}IR:FULL"][-1] / rate),
         "residual": float(summary[f"B{other[0]}SAT:1,2,1"][-1]),
         "core": [float(core[DRAINED]), float(core[-1])],
-        "drained_pressure": sum(float(summary[f"B{p}PC:4,3,1", True][DRAINED]) for p in phases),
+        "drained_pressure": float(pressure[DRAINED]),
         "steps": len(summary["TIME"]),
         "warnings": re.findall(r"^(?:Warning|Error).*", log.read_text(), re.M),
     }

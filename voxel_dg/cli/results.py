@@ -38,7 +38,9 @@ def report(arguments: Namespace) -> None:
     """Write the HTML report."""
     from voxel_dg.report import write_report
 
-    log.info("Wrote %s", write_report(load_result(arguments.folder)))
+    first, *others = map(load_result, (arguments.folder, *arguments.others))
+    path = write_report(first, arguments.output, others=others, measured=arguments.measured)
+    log.info("Wrote %s", path)
 
 
 def view(arguments: Namespace) -> None:

@@ -1,5 +1,7 @@
 """Filling in the page of a report."""
 
+import os
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
@@ -7,8 +9,11 @@ import jinja2
 
 from meshing.errors import InputError
 from voxel_dg.analysis.morphology import analyze
-from voxel_dg.report import laboratory, pictures, scal, tables
+from voxel_dg.report import laboratory, mercury, pictures, scal, tables
 from voxel_dg.report.cautions import cautions
+from voxel_dg.report.comparison import Comparison, compare
+from voxel_dg.results.base import BaseResult
+from voxel_dg.results.mercury import MercuryResult
 from voxel_dg.results.result import Result
 from voxel_dg.results.scal import ScalResult
 from voxel_dg.storage.ownership import publishing
@@ -18,13 +23,24 @@ from voxel_dg.views.subject import Subject
 
 SNAPSHOTS = 16  # at most this many are pictured and measured
 
+type File = str | os.PathLike[str]
 
-def write_report(result: Result, path: str | Path | None = None) -> Path:
+
+def write_report(
+    result: BaseResult,
+    path: File | None = None,
+    *,
+    others: BaseResult | Sequence[BaseResult] = (),
+    measured: File | Sequence[File] = (),
+) -> Path:
     """Write a run's report, as one HTML file that needs no network, and return its path.
 
     Args:
-        result: Of a simulation or of a special core analysis.
+        result: Of a simulation, a core analysis or a mercury injection.
         path: By default report.html in the run's folder.
+        others: Runs whose curves to lay over its own.
+        measured: A laboratory's CSV or Excel files, to lay over the curves of an analysis. The
+            report gives the distance between them.
 
     Example:
         >>> model = vd.CahnHilliard(np.ones((4, 6), bool), degree=0)
@@ -36,19 +52,30 @@ def write_report(result: Result, path: str | Path | None = None) -> Path:
             raise InputError("this run has no folder; give write_report a path for the file")
         path = result.folder / "report.html"
     path = Path(path).expanduser()
+    if path.suffix.lower() not in (".html", ".htm"):
+        raise InputError(f"cannot write a report as {path.name}: end the name in .html")
+    others = [others] if isinstance(others, BaseResult) else others
+    measured = [measured] if isinstance(measured, str | os.PathLike) else measured
     if is_root():
+        comparison = compare([result, *others], measured) if others or measured else None
         with publishing(path) as draft:
             # A file name that is not valid Unicode must not stop the report.
-            draft.write_text(_render(result), encoding="utf-8", errors="replace")
+            draft.write_text(_render(result, comparison), encoding="utf-8", errors="replace")
     return path
 
 
-def _render(result: Result) -> str:
+def _render(result: BaseResult, comparison: Comparison | None) -> str:
     subject = Subject(result)
-    if isinstance(result, ScalResult):
-        page, (steps, content) = "scal.html", scal.content(result, subject)
+    if isinstance(result, MercuryResult):
+        page = "mercury.html"
+        steps, content = mercury.content(result)
+    elif isinstance(result, ScalResult):
+        page = "scal.html"
+        steps, content = scal.content(result)
     else:
-        page, (steps, content) = "page.html", _content(result, subject)
+        assert isinstance(result, Result)
+        page = "page.html"
+        steps, content = _content(result, subject)
     templates = jinja2.Environment(
         loader=jinja2.PackageLoader("voxel_dg.report", ""),
         autoescape=True,
@@ -60,6 +87,7 @@ def _render(result: Result) -> str:
         name=result.folder.resolve().name if result.folder else "Run",
         headline=subject.headline,
         status=result.status,
+        comparison=comparison,
         captions=[subject.caption(step) for step in steps],
         snapshots=pictures.snapshots(subject, steps),
         no_volume=None if subject.planar else opengl.support().missing,

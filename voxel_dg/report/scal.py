@@ -1,6 +1,6 @@
 """What the report of a special core analysis shows."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from functools import partial
 from typing import Any
 
@@ -8,117 +8,215 @@ from voxel_dg.base.quantities import format_si
 from voxel_dg.report import pictures
 from voxel_dg.report.cautions import Caution, deleted_snapshots
 from voxel_dg.report.tables import KeyNumber
-from voxel_dg.results.scal import ScalResult, format_pressure
-from voxel_dg.views import scal as charts
-from voxel_dg.views.subject import Subject
+from voxel_dg.results.scal import ScalResult
+from voxel_dg.results.scal_record import Names, Record, Row, format_pressure
+from voxel_dg.tables import fits, sources
+from voxel_dg.tables.findings import findings
+from voxel_dg.views import scal_charts, scal_fits
+from voxel_dg.views.scal import telling_steps
 
-_PICTURED = (0.25, 0.5, 0.75, 1.0)  # shares of each branch's change of saturation
+PICTURED = (0.25, 0.5, 0.75, 1.0)  # shares of each leg's change of saturation
+WIDTH = 5.4  # of a chart, in inches
 _NONE = "–"
+_UNSHOWN = ("pressures", "mercury", "rescaled", "names", "media")  # of the settings
+_SECTIONS = {
+    "curves": (
+        *(scal_charts.capillary_pressure, scal_charts.drainage_pressure),
+        *(scal_charts.relative_permeability, scal_charts.logarithmic_permeability),
+        *(scal_charts.diffusivity, scal_charts.tortuosity),
+        *(scal_charts.resistivity, scal_charts.leverett),
+    ),
+    "trapping": (
+        *(scal_charts.initial_residual, scal_charts.trapped),
+        *(scal_charts.profile, scal_charts.ganglia),
+    ),
+}
 
 
-def content(result: ScalResult, subject: Subject) -> tuple[list[int], dict[str, Any]]:
-    """The steps to picture, and the values that scal.html takes."""
-    drawn = {
-        draw: pictures.chart(partial(draw, curve=result.curve), 5.4)
-        for draw in charts.available(result.curve)
-    }
-    along = [drawn.pop(draw) for draw in (charts.profile, charts.trapped_bodies) if draw in drawn]
-    steps = charts.telling_steps(result, _PICTURED)
-    flooded = [step for step in steps if result.curve.rows[step]["cycle"] == 2]
+def content(result: ScalResult) -> tuple[list[int], dict[str, Any]]:
+    """The steps to picture, and the values that scal.html takes.
+
+    The findings are drawn from the rows again, so a folder of any release shows all of them.
+    """
+    record = result.record
+    names = record.facts.names
+    summary = result.summary | findings(record)
+    steps = telling_steps(result, PICTURED)
+    flooded = [step for step in steps if record.rows[step].leg == 2]
+    headings, rows = _levels(record)
     return steps, {
+        "names": names,
         "first_shown": steps.index(flooded[-1]) if flooded else (len(steps) - 1) // 2,
-        "key_numbers": list(_key_numbers(result.summary)),
-        "cautions": list(_cautions(result)),
-        "charts": {"curves": list(drawn.values()), "along": along},
-        "trust": _trust(result),
-        "indices": _indices(result.summary),
-        "fits": list(_fits(result.summary["fits"] or {})),
-        "case": _case(result),
-        "rows": [_row(row) for row in result.curve.rows],
+        "key_numbers": list(_key_numbers(summary, names)),
+        "alerts": [sentence(text) for text in record.facts.doubts],
+        "cautions": list(cautions(result, summary["warnings"][len(record.facts.doubts) :])),
+        "charts": _charts(record) | {"fits": list(_fit_charts(record, summary["fits"]))},
+        "trust": _trust(summary, record),
+        "indices": _indices(summary, names),
+        "fits": list(_fits(summary["fits"], names)),
+        "case": case(result),
+        "headings": headings,
+        "rows": rows,
     }
 
 
-def _number(value: float | None, form: str = ".3g") -> str:
+def _charts(record: Record) -> dict[str, list[pictures.Chart]]:
+    possible = scal_charts.available(record)
+    return {
+        name: [pictures.chart(partial(d, record=record), WIDTH) for d in draws if d in possible]
+        for name, draws in _SECTIONS.items()
+    }
+
+
+def _fit_charts(record: Record, found: dict[str, fits.BranchFits]) -> Iterator[pictures.Chart]:
+    for branch, own in found.items():
+        if any(own.get("corey", {}).values()):
+            draw = partial(scal_fits.fitted_curves, record=record, branch=branch, found=own)
+            for logarithmic in (False, True):
+                yield pictures.chart(partial(draw, logarithmic=logarithmic), WIDTH)
+    if not sources.obstacle(record):
+        for branch, table in zip(
+            ("drainage", "imbibition"), sources.tables_of(record), strict=False
+        ):
+            flow = partial(scal_fits.fractional_flow, record=record, branch=branch, table=table)
+            yield pictures.chart(flow, WIDTH)
+
+
+def number(value: float | None, form: str = ".3g") -> str:
     return _NONE if value is None else format(value, f"z{form}")
 
 
-def _key_numbers(s: dict[str, Any]) -> Iterator[KeyNumber]:
-    yield KeyNumber("Porosity", f"{s['porosity']:.3f}", f"{s['cells']:,} cells join both ends")
-    if k := s["permeability_voxel2"]:
-        value = f"{s['permeability_md']:,.4g} mD" if s["permeability_md"] else f"{k:.4g} voxel²"
+def sentence(text: str) -> str:
+    return f"{text[0].upper()}{text[1:].removesuffix('.')}."
+
+
+def _key_numbers(found: dict[str, Any], names: Names) -> Iterator[KeyNumber]:
+    yield porosity(found)
+    if found["permeability_md"]:
+        value = f"{found['permeability_md']:,.4g} mD"
         yield KeyNumber("Permeability", value, "of the averaged layers")
-    if s["formation_factor"]:
-        yield KeyNumber("Formation factor", f"{s['formation_factor']:.3g}", "of the same")
-    if (scaled := s["breakthrough_pressure_scaled"]) is not None:
-        pressure = format_pressure(s["breakthrough_pressure_pa"], scaled)
-        yield KeyNumber("Breakthrough", pressure, "oil reaches the outlet")
-    if s["residual_oil"] is not None:
-        yield KeyNumber("Residual oil", f"{s['residual_oil']:.3f}", f"from {s['initial_oil']:.3f}")
+    elif permeability := found["permeability_voxel2"]:
+        yield KeyNumber("Permeability", f"{permeability:.4g} voxel²", "of the averaged layers")
+    if factor := found["formation_factor"]:
+        yield KeyNumber("Formation factor", f"{factor:.3g}", "of the averaged layers")
+    if (scaled := found["breakthrough_pressure_scaled"]) is not None:
+        pressure = format_pressure(found["breakthrough_pressure_pa"], scaled)
+        yield KeyNumber("Breakthrough", pressure, f"{names.oil} reaches the outlet")
+    if found["residual_oil"] is not None:
+        yield KeyNumber(f"Residual {names.oil}", *_residual(found))
 
 
-def _cautions(result: ScalResult) -> Iterator[Caution]:
+def porosity(found: dict[str, Any]) -> KeyNumber:
+    note = f"{found['cells']:,} cells"
+    if (total := found["total_porosity"]) > found["porosity"]:
+        note = f"{total:.3f} with what lies below the voxel"
+    return KeyNumber("Porosity", f"{found['porosity']:.3f}", note)
+
+
+def _residual(found: dict[str, Any]) -> tuple[str, str]:
+    residual = f"{found['residual_oil']:z.3f}"
+    origin = f"from {found['initial_oil']:.3f}"
+    if found["residual_oil_bracket"] is None:
+        return residual, origin
+    low, high = found["residual_oil_bracket"]
+    if not found["residual_oil_reliable"]:
+        return f"{low:z.2f} to {high:z.2f}", "the image is too small to give a residual"
+    return residual, f"{origin}; at most {high:z.3f} in a large sample"
+
+
+def cautions(result: ScalResult, warnings: list[str]) -> Iterator[Caution]:
     if result.status != "finished":
         reason = result.summary.get("reason") or "it is still running"
         yield Caution("Unfinished", f"Cause: {reason}. voxel-dg resume carries it on.")
     yield from deleted_snapshots(result)
-    for text in result.summary["warnings"]:
-        yield Caution("", f"{text[0].upper()}{text[1:]}.")
+    for text in warnings:
+        yield Caution("", sentence(text))
 
 
-def _trust(result: ScalResult) -> dict[str, str]:
-    s, (start, stop) = result.summary, result.summary["averaged_layers"]
+def _trust(found: dict[str, Any], record: Record) -> dict[str, str]:
+    start, stop = found["averaged_layers"]
+    bracket = found["residual_oil_bracket"]
     return {
-        "Behind throats under 3 voxels": f"{s['narrow_throat_share']:.1%}",
-        "Spread between sub-volumes": _number(s["subvolume_spread"], ".3f"),
-        "Spread of the residual oil": _number(s["residual_oil_spread"], ".3f"),
-        "Averaged layers": f"{start} to {stop} of {result.curve.facts['layers']}",
+        "Behind throats under 3 voxels": f"{found['narrow_throat_share']:.1%}",
+        "Pore volume in the walls' skin": f"{found['unresolved_water']:.1%}",
+        "Spread between sub-volumes": number(found["subvolume_spread"], ".3f"),
+        "Spread of the residual": number(found["residual_oil_spread"], ".3f"),
+        "Bracket of the residual": "{:z.3f} to {:z.3f}".format(*bracket) if bracket else _NONE,
+        "Averaged layers": f"{start} to {stop} of {record.facts.layers}",
     }
 
 
-def _indices(summary: dict[str, Any]) -> dict[str, str]:
-    names = {
-        "land_c": "Land's constant",
-        "amott_water": "Amott index of water",
-        "amott_oil": "Amott index of oil",
-        "amott_harvey": "Amott–Harvey index",
-        "usbm": "USBM index",
+def _indices(found: dict[str, Any], names: Names) -> dict[str, str]:
+    values = {
+        "Land's constant": found["land_c"],
+        "Spread of Land's constant": found["land_c_spread"],
+        f"Amott index of {names.water}": found["amott_water"],
+        f"Amott index of {names.oil}": found["amott_oil"],
+        "Amott–Harvey index": found["amott_harvey"],
+        "USBM index": found["usbm"],
+        "Archie's n in drainage": found["fits"].get("drainage", {}).get("archie_n"),
     }
-    found = {name: _number(summary[key], ".2f") for key, name in names.items()}
-    archie = ((summary["fits"] or {}).get("drainage") or {}).get("archie_n")
-    return found | {"Archie's n in drainage": _number(archie, ".2f")}
+    return {name: number(value, ".2f") for name, value in values.items()}
 
 
-def _fits(fits: dict[str, Any]) -> Iterator[list[str]]:
-    for branch, found in fits.items():
-        for fluid, corey in found.get("corey", {}).items():
-            if corey:
-                let = found["let"][fluid] or {}
-                values = [found["swi"], found["sor"], corey["end_point"], corey["n"], corey["rms"]]
-                values += [let.get(name) for name in ("L", "E", "T", "rms")]
-                name = f"{branch.replace('_', ' ').capitalize()}, {fluid}"
-                yield [name, *(_number(value, ".3f") for value in values)]
+def _fits(found: dict[str, fits.BranchFits], names: Names) -> Iterator[list[str]]:
+    for branch, own in found.items():
+        for model, (title, _, start, _) in fits.MODELS.items():
+            for fluid, fit in own.get(model, {}).items():
+                if fit:
+                    yield [
+                        f"{branch.replace('_', ' ').capitalize()}, {getattr(names, fluid)}",
+                        title,
+                        *(number(value, ".3f") for value in (own["swi"], own["sor"])),
+                        number(fit["end_point"]),
+                        ", ".join(f"{name} = {fit[name]:.3g}" for name in start),
+                        number(fit["rms"], ".3f"),
+                        (own["flags"][model][fluid] or "").partition(":")[0],
+                    ]
 
 
-def _case(result: ScalResult) -> dict[str, str]:
-    def text(value: Any) -> str:
-        if isinstance(value, dict):
-            return ", ".join(f"{angle:g} on {label}" for label, angle in value.items())
-        if isinstance(value, list):
-            return ", ".join(map(text, value)) or "none"
-        return f"{value:g}" if isinstance(value, float) else str(value)
-
-    settings = {k: v for k, v in result.settings.items() if v is not None and k != "pressures"}
+def case(result: ScalResult) -> dict[str, str]:
+    """The settings that were given or that matter, in the user's words."""
+    names = result.record.facts.names
+    settings = {
+        name.replace("_", " "): value
+        for name, value in result.settings.items()
+        if value not in (None, {}) and name not in _UNSHOWN
+    }
     settings["tension"] = format_si(settings["tension"], "tension")
-    return {name.replace("_", " "): text(value) for name, value in settings.items()}
+    return {_in_words(name, names): _text(value, names) for name, value in settings.items()}
 
 
-def _row(row: dict[str, Any]) -> list[str]:
-    saturations = ("water_saturation", "water_saturation_averaged", "trapped_oil")
-    return [
-        *(
-            f"{row['step']}, {row['branch']}",
-            format_pressure(row["pressure_pa"], row["pressure_scaled"]),
-        ),
-        *(_number(row[name], ".3f") for name in saturations),
-        *(_number(row[name]) for name in ("kr_water", "kr_oil", "resistivity_index")),
-    ]
+def _in_words(key: str, names: Names) -> str:
+    own = {"water": names.water, "oil": names.oil}
+    return " ".join(own.get(word, word) for word in key.replace("_", " ").split())
+
+
+def _text(value: Any, names: Names) -> str:
+    if isinstance(value, Mapping):
+        given = ((key, entry) for key, entry in value.items() if entry is not None)
+        return ", ".join(f"{_in_words(str(k), names)}: {_text(v, names)}" for k, v in given)
+    if isinstance(value, list):
+        return "; ".join(_text(entry, names) for entry in value) or "none"
+    if isinstance(value, bool):
+        return "yes" if value else "no"
+    return f"{value:.4g}" if isinstance(value, float) else str(value)
+
+
+def _levels(record: Record) -> tuple[list[str], list[list[str]]]:
+    """The headings and the rows of the table of all levels."""
+    names = record.facts.names
+    columns = {
+        name: _in_words(name, names)
+        for name in ("trapped_oil", "trapped_water", "kr_water", "kr_oil", "resistivity_index")
+        + ("diffusivity_water", "diffusivity_oil")
+        if any(getattr(row, name) for row in record.rows)
+    }
+
+    def cells(row: Row) -> list[str]:
+        step = f"{row.step}, {record.leg_of(row).name}" + ", in a jump" * row.within_jump
+        values = (number(getattr(row, name)) for name in columns)
+        return [step, record.pressure(row), f"{row.water:.3f}", *values]
+
+    headings = ["step", "pressure", f"{names.water} saturation", *columns.values()]
+    return headings, list(map(cells, record.rows))

@@ -3,18 +3,16 @@
 import numpy as np
 from matplotlib.axes import Axes
 
-from voxel_dg.results.curve import PERMEABILITY, PRESSURE, SCAL, Curve
+from voxel_dg.results.curve import PERMEABILITY, PRESSURE, Curve
 from voxel_dg.views.curves import finish, line
-from voxel_dg.views.scal import capillary_pressure
-from voxel_dg.views.style import BLUE, INJECTED, INK
+from voxel_dg.views.style import BLUE, GREY, INJECTED, INK
 
 _SATURATION = "saturation of the injected fluid"
-_GREY = "#9a9da4"
 
 
 def draw(axes: Axes, curve: Curve) -> None:
     """Draw a curve of any kind."""
-    charts = {PRESSURE: _pressure, PERMEABILITY: _permeability, SCAL: capillary_pressure}
+    charts = {PRESSURE: _pressure, PERMEABILITY: _permeability}
     charts[curve.name](axes, curve)
     low, high = axes.get_xlim()
     axes.set_xlim(min(low, -0.03), max(high, 1.03))
@@ -54,4 +52,4 @@ def _estimate(axes: Axes, estimate: dict[str, list[float]], top: float, scale: f
     shown = np.count_nonzero(pressures <= top)
     saturations = np.repeat([0, *estimate["saturation"][:shown]], 2)
     corners = np.array([0, *np.repeat(pressures[:shown], 2), top]) / scale
-    line(axes, saturations, corners, "inscribed balls", _GREY, marker=None, linestyle="--")
+    line(axes, saturations, corners, "inscribed balls", GREY, marker=None, linestyle="--")
