@@ -15,7 +15,7 @@ from voxel_dg.cli.messages import log, say_image
 from voxel_dg.results.result import Result, load_result
 
 if TYPE_CHECKING:
-    from meshing.readers.preview import Preview
+    from meshing.preview import Preview
 
 
 def export(arguments: Namespace) -> None:
@@ -63,7 +63,7 @@ def view(arguments: Namespace) -> None:
 
 def _image(case: Case) -> Image | Preview:
     """The image of a case or, if that is large, some of its voxels."""
-    from meshing.readers.preview import read_preview
+    from meshing.preview import read_preview
     from voxel_dg.views import reduction
 
     preview = read_preview(reduction.VOXEL_BUDGET, **table(case.values, "image"))

@@ -10,6 +10,7 @@ from scipy import ndimage
 
 from voxel_dg.analysis.morphology import Morphology
 from voxel_dg.analysis.slabs import Bodies, percentile, slabs
+from voxel_dg.base.quantities import stated
 from voxel_dg.physics.fluids import Fluids
 from voxel_dg.results.result import Result, deleted_steps, layers_of, voxels_of
 from voxel_dg.storage.folder import RunFolder
@@ -74,7 +75,7 @@ def deleted_snapshots(result: Result) -> Iterator[Caution]:
 
 def _doubtful_fluids(result: Result) -> Iterator[Caution]:
     if "fluids" in result.settings:
-        for text in Fluids(**result.settings["fluids"]).warnings():
+        for text in Fluids(**stated(result.settings["fluids"])).warnings():
             yield Caution("Check the fluids", text)
 
 
