@@ -42,7 +42,7 @@ def test_absurd_and_poor_fits_are_flagged_wherever_they_go():
     assert "WARNING" not in include_text(record, "SWOF", "metric", "computed")
 
 
-@pytest.mark.slow
+@pytest.mark.validation
 @pytest.mark.parametrize("model", ["corey", "let"])
 def test_pyscal_draws_our_table_from_our_parameters(model):
     pyscal = pytest.importorskip("pyscal")

@@ -136,7 +136,7 @@ def test_a_workbook_with_percent_cells_and_a_sheet_of_notes(tmp_path):
 
 def test_plugs_are_averaged_and_mercury_is_converted(read):
     text = "plug,Hg saturation,Pressure (psi)\nA,0,1\nA,0,2\nA,0.6,8\nB,0,2\nB,0.1,4\nB,0.8,8\n"
-    pressures, water = read(text).drainage_curve(0.0485, np.cos(np.radians(40)))
+    pressures, water = read(text).drainage_curve(0.048, np.cos(np.radians(40)))
     assert pressures == pytest.approx(np.array([2, 4, 8]) * PSI / 10)
     assert water == pytest.approx([1, 0.8, 0.3])
     with pytest.raises(InputError, match="does not fall as the pressure rises"):

@@ -12,7 +12,8 @@ from voxel_dg.case.reading import read_case
 from voxel_dg.case.schema import table
 from voxel_dg.cli.arguments import overrides
 from voxel_dg.cli.messages import log, say_image
-from voxel_dg.results.result import Result, load_result
+from voxel_dg.results.base import BaseResult
+from voxel_dg.results.result import load_result
 
 if TYPE_CHECKING:
     from meshing.preview import Preview
@@ -48,7 +49,7 @@ def view(arguments: Namespace) -> None:
     from voxel_dg import views
 
     source, image_options = arguments.source, overrides(arguments)
-    subject: Image | Preview | Result
+    subject: Image | Preview | BaseResult
     if not (source / "summary.json").exists():
         subject = _image(Case(read_case(source, image_options)))
     elif image_options:

@@ -9,8 +9,8 @@ from numpy.typing import NDArray
 
 from voxel_dg.base.errors import InputError
 
-#: Tension times the cosine of the angle, in N/m, for mercury's usual 485 mN/m and 140 degrees.
-MERCURY = 0.485 * math.cos(math.radians(40))
+#: Tension times the cosine of the angle, in N/m, for mercury's usual 480 mN/m and 140 degrees.
+MERCURY = 0.480 * math.cos(math.radians(40))
 PRESSURES = ("pressure", "mercury_pressure", "pressure_over_tension")
 _FULL = 0.995  # a measured saturation above this is taken for one
 _LOOP = 0.1  # a saturation that rises by this as the pressure does is not of one branch

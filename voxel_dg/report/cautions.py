@@ -12,6 +12,7 @@ from voxel_dg.analysis.morphology import Morphology
 from voxel_dg.analysis.slabs import Bodies, percentile, slabs
 from voxel_dg.base.quantities import stated
 from voxel_dg.physics.fluids import Fluids
+from voxel_dg.results.base import BaseResult
 from voxel_dg.results.result import Result, deleted_steps, layers_of, voxels_of
 from voxel_dg.storage.folder import RunFolder
 from voxel_dg.storage.voxels import Voxels
@@ -61,7 +62,7 @@ def _unfinished(result: Result) -> Iterator[Caution]:
         yield Caution("The run ended early", f"{reason.capitalize()}.")
 
 
-def deleted_snapshots(result: Result) -> Iterator[Caution]:
+def deleted_snapshots(result: BaseResult) -> Iterator[Caution]:
     if result.folder and (steps := deleted_steps(result)):
         folder = RunFolder(result.folder)
         names = ", ".join(folder.snapshot(step).name for step in steps[:_NAMED])

@@ -45,7 +45,7 @@ def compare(runs: Sequence[BaseResult], files: Sequence[str | os.PathLike[str]])
     """With the first run. Distances are also logged."""
     labels = _labels([run.folder or Path(f"run {n}") for n, run in enumerate(runs, 1)])
     analyses = [run for run in runs if isinstance(run, ScalResult)]
-    in_time = [run for run in runs if isinstance(run, Result) and run not in analyses]
+    in_time = [run for run in runs if isinstance(run, Result)]
     if len(analyses) == len(runs):
         return _of_analyses(dict(zip(labels, analyses, strict=True)), files)
     if files:
@@ -125,7 +125,7 @@ def _row(ours: Curves, theirs: Curves, distance: Distance, names: Names) -> list
 def _notes(label: str, file: Measured) -> Iterator[str]:
     if file.of("mercury_pressure"):
         yield (
-            f"{label} holds mercury's pressures. They are scaled from 485 mN/m and 140° to the "
+            f"{label} holds mercury's pressures. They are scaled from 480 mN/m and 140° to the "
             "tension and receding angle of the first run."
         )
     if file.of("pressure"):

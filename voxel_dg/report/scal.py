@@ -207,7 +207,7 @@ def _levels(record: Record) -> tuple[list[str], list[list[str]]]:
     """The headings and the rows of the table of all levels."""
     names = record.facts.names
     columns = {
-        name: _in_words(name, names)
+        name: _in_words(name, names) + ", of the whole image" * name.startswith("trapped")
         for name in ("trapped_oil", "trapped_water", "kr_water", "kr_oil", "resistivity_index")
         + ("diffusivity_water", "diffusivity_oil")
         if any(getattr(row, name) for row in record.rows)

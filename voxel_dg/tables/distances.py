@@ -14,6 +14,7 @@ from voxel_dg.tables.trapping import fit_land, land
 
 BRANCHES = ("drainage", "imbibition", "second_drainage")
 _REACH = 0.01  # of saturation, by which a point may lie beyond our curve and still be compared
+_SAME = 1e-9  # the relative difference of two pressures that are equal
 
 
 @dataclass(frozen=True)
@@ -111,7 +112,10 @@ def _differences(curve: Series, points: Series) -> NDArray:
     if curve.quantity.startswith("pressure"):
         rising = np.sort(curve.values)
         inside = (points.values >= min(rising[0], 0)) & (points.values <= rising[-1])
-        return (points.saturation - np.interp(points.values, rising, water[::-1]))[inside]
+        # Within a jump, one pressure has a range of saturations.
+        sides = [points.values + side * _SAME * abs(points.values) for side in (1, -1)]
+        least, most = (np.interp(pressures, rising, water[::-1]) for pressures in sides)
+        return (points.saturation - points.saturation.clip(least, most))[inside]
     inside = (points.saturation >= water[0] - _REACH) & (
         points.saturation.clip(max=1) <= water[-1] + _REACH
     )

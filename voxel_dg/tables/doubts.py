@@ -72,7 +72,7 @@ def _of_the_legs(record: Record, found: dict[str, Any]) -> Iterator[str]:
     gap = max((abs(np.diff(water)).max(initial=0) for water in saturations), default=0)
     if gap > _WIDE_JUMP:
         yield (
-            f"the saturation moves by {gap:.2f} between two levels, and the charts and tables "
+            f"the saturation moves by {gap:.2f} between two levels, and the curves "
             "cross that gap in a straight line; a larger image has smaller jumps"
         )
     for leg, water in zip(record.legs, saturations, strict=True):
@@ -87,9 +87,7 @@ def _of_the_legs(record: Record, found: dict[str, Any]) -> Iterator[str]:
                     f"and stopped at {1 - water[-1]:.3f}"
                 )
     if found["breakthrough_pressure_scaled"] is None and record.drainage:
-        yield (
-            f"the {names.oil} did not reach the outlet in primary drainage, so there are no "
-            "simulator tables; drain further"
-        )
+        lack = ", so there are no simulator tables" if found["permeability_voxel2"] else ""
+        yield f"the {names.oil} did not reach the outlet in primary drainage{lack}; drain further"
     if moving := sum(not row.settled for row in record.rows):
         yield f"{moving} of the levels had not come to rest"

@@ -16,6 +16,7 @@ FLUIDS = ("water", "oil")
 _BOUNDS = (0.1, 20.0)  # of an exponent or of E: the range that simulators accept
 _LEAST_RANGE = 1e-3  # of the saturation in a branch that is worth a fit
 _POOR = 0.1  # a fit's root mean square misfit, over its end point
+_WIDEST_GAP = 0.4  # between its points, over the range of saturation
 
 type Fit = dict[str, float]
 type BranchFits = dict[str, Any]
@@ -72,7 +73,7 @@ def of_branch(
         found[name] = {"water": _fit(model, s, kr_water), "oil": _fit(model, 1 - s, kr_oil)}
     found["archie_n"] = archie_exponent(water, resistivity)
     found["flags"] = {
-        name: {fluid: _flag(model, found[name][fluid]) for fluid in FLUIDS}
+        name: {fluid: _flag(model, found[name][fluid], s) for fluid in FLUIDS}
         for name, model in MODELS.items()
     }
     return found
@@ -125,7 +126,7 @@ def _fit(model: Model, s: NDArray, kr: NDArray) -> Fit | None:
     return {"end_point": end, **parameters, "rms": misfit}
 
 
-def _flag(model: Model, fit: Fit | None) -> str | None:
+def _flag(model: Model, fit: Fit | None, s: NDArray) -> str | None:
     if fit is None:
         return None
     for name, (least, most) in model.plausible.items():
@@ -133,4 +134,6 @@ def _flag(model: Model, fit: Fit | None) -> str | None:
             return f"absurd: {name} = {fit[name]:.3g} is outside {least:g} to {most:g}"
     if (share := fit["rms"] / fit["end_point"]) > _POOR:
         return f"poor: it misses the points by {share:.0%} of the end point"
+    if (gap := np.diff(np.sort(s), append=1).max()) > _WIDEST_GAP:
+        return f"poor: {gap:.0%} of its range has no point"
     return None

@@ -75,7 +75,7 @@ def saturation_axis(axes: Axes, names: Names, title: str, y: str = "") -> None:
 def kr_axis(axes: Axes, names: Names, title: str, logarithmic: bool) -> None:
     saturation_axis(axes, names, title + ", logarithmic" * logarithmic)
     if logarithmic:
-        axes.set_yscale("log", nonpositive="mask")
+        axes.set_yscale("log")
     axes.set_ylim((LEAST_KR, 1.5) if logarithmic else (-0.02, 1.02))
 
 

@@ -156,7 +156,7 @@ def initial_residual(axes: Axes, record: Record) -> None:
 def trapped(axes: Axes, record: Record) -> None:
     """How much of each fluid is cut off, in the whole image."""
     _of_each_fluid(axes, record, "trapped")
-    saturation_axis(axes, record.facts.names, "Trapped fluid", "share of all the pores")
+    saturation_axis(axes, record.facts.names, "Trapped fluid", "share of the whole image's pores")
     axes.set_ylim(bottom=-0.01)
 
 
