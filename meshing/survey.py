@@ -60,10 +60,10 @@ def survey(volume: Volume, scan: Scan, choices: Choices) -> tuple[Image, Window]
     if volume.incomplete and mode not in ("none", "marked"):
         raise InputError(f"{volume.incomplete}, or give --mask none if that box is the sample")
     image, values = _read(volume, scan, choices)
-    if mode not in ("auto", "marked"):
+    if mode == "none":
         return image, scan.window
     asked = scan.window
-    while mode == "auto" and (inner := _inner_box(image, values, volume, choices)):
+    while mode in ("auto", "cylinder") and (inner := _inner_box(image, values, volume, choices)):
         del image, values
         scan = replace(scan, window=part_of(scan.window, inner))
         image, values = _read(volume, scan, choices)
@@ -72,10 +72,11 @@ def survey(volume: Volume, scan: Scan, choices: Choices) -> tuple[Image, Window]
             f"the rock fills only {crop_text(scan.window)} of the file, and the blank layers "
             f"around that were left out; {_KEEP}"
         )
-    left_out = (*choices.outside, *volume.masked)
-    uncropped = window_shape(asked) == scan.shape
-    searched = Scan.of(values, scan.comm) if uncropped else scan
-    image._remarks += check_for_core(image, searched, uncropped, choices.threshold, left_out, mode)
+    if mode in ("auto", "marked"):
+        left_out = (*choices.outside, *volume.masked)
+        whole = window_shape(asked) == scan.shape
+        searched = Scan.of(values, scan.comm) if whole else scan
+        image._remarks += check_for_core(image, searched, whole, choices.threshold, left_out, mode)
     if mode == "auto" and not volume.padded:
         check_outline(image)
     image._remarks += _kept_layers(image, scan.window)
@@ -90,19 +91,20 @@ def _read(volume: Volume, scan: Scan, choices: Choices) -> tuple[Image, Slabs]:
     pore = _pore_labels(label_names, values, choices.pore, remarks)
     if pore and choices.threshold is None and values.shape != scan.shape:
         pore = _within_crop(pore, values, remarks)
-    marked = {} if mode == "none" else dict.fromkeys(volume.masked, "the file's mask value")
-    if mode not in ("none", "marked"):
-        unnamed = set(names.outside_labels(label_names)) - set(pore or ())
-        marked |= dict.fromkeys(
-            sorted(unnamed), "a label that the file calls neither pore nor solid"
-        )
-    marked = {value: what for value, what in marked.items() if occurs(values, value)}
-    remarks += [
-        f"voxels with {what}, {v:.10g}, are left out; {_KEEP}" for v, what in marked.items()
-    ]
-    left_out = (*choices.outside, *marked)
+    marked = [] if mode == "none" else [value for value in volume.masked if occurs(values, value)]
+    for value in marked:
+        remarks.append(f"voxels with the file's mask value, {value:.10g}, are left out; {_KEEP}")
+    unnamed = () if mode in ("none", "marked") else names.outside_labels(label_names)
+    unnamed = tuple(n for n in unnamed if n not in (pore or ()) and occurs(values, n))
+    remarks += [f"label {n} is not named pore or solid, and is left out; {_KEEP}" for n in unnamed]
+    left_out = (*choices.outside, *marked, *unnamed)
     sample = find_sample(values, scan.held(values), choices.mask, left_out, choices.threshold)
     image = Image(values, pore, threshold=choices.threshold, mask=sample)
+    if marked and mode == "auto" and image.porosity == 1 and values.shape == scan.shape:
+        raise InputError(
+            f"without its mask value, {marked[0]:.10g}, all of it is pore; give --mask none if "
+            "that value is the solid, or --mask marked to leave it out"
+        )
     image._remarks += remarks
     return image, values
 
@@ -134,11 +136,12 @@ def _within_crop(labels: tuple[int, ...], values: Slabs, remarks: list[str]) -> 
 def _inner_box(image: Image, values: Slabs, volume: Volume, choices: Choices) -> Window | None:
     """What is left of an image without the layers that are surely no sample, if it has any."""
     sample = image.parts.sample
-    by_name = not (choices.outside or volume.masked)
+    by_name = keyword(choices.mask) == "auto" and not (choices.outside or volume.masked)
     if sample is not None and by_name and (box := filled_box(sample)):
         return box
     margins = find_margins(image).certain
-    if not margins and choices.threshold == "otsu" and (box := _unpadded(values)):
+    by_otsu = choices.threshold == "otsu" and sample is None
+    if by_otsu and not margins and (box := _unpadded(values)):
         # Padding pulls the level so far that the rock may seem uniform.
         level = otsu(values, _only(box, values))
         margins = find_margins(Image(values, choices.pore, threshold=level)).certain

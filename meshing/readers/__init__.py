@@ -16,7 +16,7 @@ from numpy.typing import DTypeLike
 
 from meshing.collective import on_all
 from meshing.crop import Crop, crop_window, window_shape
-from meshing.errors import InputError
+from meshing.errors import InputError, NoPoreError
 from meshing.labels import select
 from meshing.readers.formats import open_volume
 from meshing.readers.options import make_request
@@ -130,7 +130,8 @@ def _reading(path: str | os.PathLike[str], comm: MPI.Comm | None = None) -> Iter
         yield file
     except InputError as error:
         cause = str(error).removeprefix(f"{file.name}: ")
-        raise type(error)(" ".join(f"{path}: {cause}".splitlines())) from error
+        kind = NoPoreError if isinstance(error, NoPoreError) else InputError
+        raise kind(" ".join(f"{path}: {cause}".splitlines())) from error
     except MemoryError as error:
         raise InputError(f"{path}: it does not fit in memory; read a part with --crop") from error
     except OSError as error:

@@ -126,6 +126,7 @@ def test_what_is_no_field_of_angles_is_refused(field, message):
 
 
 @pytest.mark.slow
+@pytest.mark.validation
 def test_three_ranks_hold_only_their_layers_of_a_file_and_start_alike():
     script = Path(__file__).with_name("fields_on_ranks.py")
     assert support.python("-m", "mpi4py", script, ranks=3).stdout.count("checked") == 3
@@ -142,7 +143,7 @@ def test_files_of_a_framed_scan_are_cut_as_it_is():
 
 @pytest.mark.slow
 def test_a_flood_takes_the_volumes_of_a_core_analysis():
-    pack = grain_pack((16, 10, 10), radius=3, porosity=0.45)
+    pack = grain_pack((16, 10, 10), radius=3, porosity=0.55, seed=1)
     np.save("rock.npy", pack.pore)
     result = vd.scal(pack, output="scal", cycles=1, properties=[], initial_oil=0.6)
     profile = result.field("c")

@@ -77,7 +77,7 @@ def test_what_is_printed_reads_back(value, dimension):
 def test_quantities_of_the_users_own_registry():
     units = pint.UnitRegistry()
     assert vd.Fluids(30 * units("dyn/cm"), 1 * units.cP) == WATER
-    with pytest.raises(vd.InputError, match="flow.velocity must be a speed.*is a length"):
+    with pytest.raises(vd.InputError, match="flow.velocity must be .*a speed.*is a length"):
         vd.StokesFlow(velocity=3 * units.mm)
 
 

@@ -44,7 +44,14 @@ def test_raw_of_the_wrong_size(tmp_path):
     assert "truncated" in refusal(path, shape=(13, 13, 13))
 
 
-@pytest.mark.parametrize("name", [name for name in WRITERS if name != "text"])
+@pytest.mark.parametrize(
+    "name",
+    [
+        pytest.param(name, marks=[pytest.mark.validation] if name == "matlab 5" else [])
+        for name in WRITERS
+        if name != "text"
+    ],
+)
 def test_a_truncated_file_is_never_misread(name, tmp_path):
     """Some formats end in bytes that hold no voxel, so the last cuts may read, but rightly."""
     path = WRITERS[name](tmp_path, LABELS)

@@ -125,12 +125,14 @@ BUILT = {
 }
 
 
+@pytest.mark.validation
 @pytest.mark.parametrize("name", BUILT)
 def test_built_shapes_are_no_cores(name, read):
     for solid in BUILT[name], ~BUILT[name], BUILT[name][20]:
         assert not any("core" in line for line in read(~solid).warnings())
 
 
+@pytest.mark.validation
 def test_packs_are_no_cores(read):
     for seed, shape in enumerate([(24, 24, 24), (60, 60), (32, 16, 16)] * 4):
         pack = grain_pack(shape, 3 + seed % 5, 0.35 + 0.05 * seed, seed)

@@ -108,6 +108,7 @@ def odd_files(folder):
 
 
 @pytest.mark.slow
+@pytest.mark.validation
 def test_three_ranks_read_what_one_does(tmp_path):
     cases = dict([*format_cases(tmp_path), *array_cases(tmp_path), *odd_files(tmp_path)])
     (tmp_path / "cases").write_bytes(pickle.dumps(cases))

@@ -79,6 +79,17 @@ def test_fill_values_of_xarray(dtype, fill, options, tmp_path):
     assert image.porosity == np.mean(SOLID[~MASKED] == 0)
 
 
+def test_a_fill_value_that_is_the_solid_stops(tmp_path):
+    options = {
+        "zarr_format": 2,
+        "fill_value": 255,
+        "attributes": {"_ARRAY_DIMENSIONS": list("zyx")},
+    }
+    zarr.create_array(tmp_path / "a.zarr", data=255 * SOLID, **options)
+    with pytest.raises(InputError, match="all of it is pore; give --mask none"):
+        read_image(tmp_path / "a.zarr")
+
+
 def test_the_attributes_of_a_file_do_not_change_its_labels(tmp_path):
     with h5py.File(tmp_path / "a.nc", "w") as file:
         file["rock"] = 2 * SOLID

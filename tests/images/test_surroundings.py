@@ -85,6 +85,8 @@ def test_air_beyond_a_core_with_a_label_around_it(read):
     core = np.where(inside, rock(inside.shape), 2)
     padded = np.where(np.pad(inside, ENDS, "edge"), np.pad(core, ENDS), 2)
     assert_array_equal(read(padded, outside=2).labels, core)
+    assert_array_equal(read(padded, mask="cylinder").labels, core)
+    assert "8:40,0:32,0:32" in read(padded, mask=padded < 2).warnings()[0]
 
 
 @pytest.mark.parametrize("label", [0, 1, 2])
