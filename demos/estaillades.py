@@ -24,13 +24,14 @@ import numpy as np
 
 import voxel_dg as vd
 from voxel_dg.measured import read_measured
+from voxel_dg.results.scal import ScalResult
 
 NANO_KPA = [100, 150, 180, 210, 250, 300, 400, 600, 1200, 4000]
 ROCK_KPA = [2.5, 3.5, 5, 7, 10, 25, 100, 250, 400]
 FLUIDS = {"kr_water": "tab:blue", "kr_oil": "tab:red"}
 
 
-def drain(image: vd.Image, folder: Path, kilopascals: list[float], **options: Any) -> vd.ScalResult:
+def drain(image: vd.Image, folder: Path, kilopascals: list[float], **options: Any) -> ScalResult:
     pressures = [f"{pressure} kPa" for pressure in kilopascals]
     options |= {"cycles": 1, "within_jumps": False, "overwrite": True}
     result = vd.scal(image, folder, pressures=pressures, **options)
@@ -39,16 +40,14 @@ def drain(image: vd.Image, folder: Path, kilopascals: list[float], **options: An
     return result
 
 
-def kr_distance(result: vd.ScalResult, plugs: Any, name: str) -> np.ndarray:
+def kr_distance(result: ScalResult, plugs: Any, name: str) -> np.ndarray:
     """Ours less the laboratory's, at each of its points."""
     water, kr = result["water_saturation_averaged"][::-1], result[name][::-1]
     series = plugs.of(name, branch="drainage")
     return np.concatenate([np.interp(s.saturation, water, kr) - s.values for s in series])
 
 
-def saturation_distance(
-    result: vd.ScalResult, pascals: np.ndarray, water: np.ndarray
-) -> np.ndarray:
+def saturation_distance(result: ScalResult, pascals: np.ndarray, water: np.ndarray) -> np.ndarray:
     """The same for the saturation at each of its pressures."""
     ours = np.log(result["pressure_pa"].clip(1)), result["water_saturation"]
     return np.interp(np.log(pascals), *ours) - water
@@ -58,7 +57,7 @@ def rms(*differences: np.ndarray) -> float:
     return float(np.sqrt(np.mean(np.concatenate(differences) ** 2)))
 
 
-def compare(results: dict[str, vd.ScalResult], options: Namespace) -> None:
+def compare(results: dict[str, ScalResult], options: Namespace) -> None:
     plugs = read_measured(options.kr)
     centrifuge = read_measured(options.centrifuge).drainage_curve(0.03, np.cos(np.radians(30)))
     formats = dict.fromkeys(("saturation_rms", "kr_water_rms", "kr_oil_rms", "kr_rms"), ".3f")
