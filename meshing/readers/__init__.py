@@ -9,7 +9,7 @@ from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, contextmanager
 from functools import partial
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 from numpy.typing import DTypeLike
@@ -26,12 +26,6 @@ from meshing.slabs import Slabs
 
 if TYPE_CHECKING:
     from mpi4py import MPI
-
-
-def __getattr__(name: str) -> Any:
-    if name != "read_image":
-        raise AttributeError(name)
-    return __import__("meshing.reading").reading.read_image
 
 
 def read_array(

@@ -233,3 +233,10 @@ def test_the_manual_has_a_table_for_each_table_of_keys():
     hook = runpy.run_path(str(ROOT / "scripts" / "site" / "keys.py"))
     page = hook["on_page_markdown"](hook["PAGE"].read_text("utf-8"))
     assert sorted(re.findall(r"^\| `([\w.]+)` \| ", page, re.MULTILINE)) == sorted(KEYS)
+
+
+@pytest.mark.validation
+def test_the_tables_in_the_repository_are_current():
+    hook = runpy.run_path(str(ROOT / "scripts" / "site" / "keys.py"))
+    page = hook["PAGE"].read_text("utf-8")
+    assert hook["on_page_markdown"](page) == page, "run python scripts/site/keys.py"

@@ -113,6 +113,8 @@ def test_refusals_name_the_cause(case, text, message):
 
 
 def test_refusals_in_python():
+    with pytest.raises(vd.InputError, match='"1 mm/s", or "1 m/s"'):
+        vd.CahnHilliard(SLIT, fluids=WATER, flow=vd.StokesFlow(velocity=1))
     for flow in (vd.StokesFlow(velocity="1 mm/s"), vd.StokesFlow(capillary_number=1e-4)):
         with pytest.raises(vd.InputError, match="needs fluids"):
             vd.CahnHilliard(SLIT, flow=flow)

@@ -104,7 +104,7 @@ _IMAGE = (
     Key("image.path", PATH, "a file, or a folder of slices", example="berea.tif", usual="required"),
     Key(
         "image.pore", LABELS, "the label or labels of the pore space", example=0,
-        usual="what the file names so, true, or 0",
+        usual="the label named so, else true, else 0",
     ),
     Key(
         "image.voxel_size", VOXEL_SIZE, "the edge of a voxel", example="5.345 um",

@@ -157,11 +157,6 @@ def to_si(name: str, value: Quantity, dimension: str) -> float:
     return quantity(dimension)(name, value)
 
 
-def positive_si(name: str, value: Quantity, dimension: str) -> float:
-    """As `to_si`, for what must be above zero."""
-    return quantity(dimension, POSITIVE)(name, value)
-
-
 def to_degrees(name: str, value: Quantity) -> float:
     """The angle of the setting `name` in degrees, from 0 to 180."""
     return ANGLE(name, value)

@@ -1,7 +1,0 @@
-"""Moved to `meshing.preview`."""
-
-import sys
-
-from meshing import preview
-
-sys.modules[__name__] = preview
