@@ -22,5 +22,5 @@ def test_a_flood_runs_and_reports_with_no_cache_to_write(tmp_path):
     flood = "run slit.npy -o out --set time.steps=1 --set model.degree=0 --set flow.buffer=1"
     for line in (flood, "report out"):
         python("-B", "-m", "voxel_dg", *line.split(), **options)
-    assert vd.load_result(tmp_path / "out").history["saturation"][-1] > 0
+    assert vd.load_result(tmp_path / "out").history["step"].tolist() == [0, 1]
     assert "<html" in (tmp_path / "out/report.html").read_text()

@@ -62,6 +62,17 @@ def test_the_plot_shows_the_run(flood, tmp_path):
     assert orange(pixels(tmp_path / "new folder" / "plot.png")).mean() > 0.02
 
 
+def test_the_fluids_of_an_analysis_are_named_as_the_user_typed_them(tmp_path):
+    slit = np.pad(np.ones((6, 16), bool), ((1, 1), (0, 0)))
+    names = {"wetting": "brine", "nonwetting": r"$\gas$"}  # no formula that Matplotlib knows
+    result = vd.scal(slit, tmp_path, pressures=[0.4], cycles=1, properties=[], names=names)
+    scene = SliceScene(Subject(result), "c", result.steps)
+    scene.show(result.steps[-1])
+    assert orange(scene.pixels().astype(int)).any()
+    ticks = scene.pictures[-1].colorbar.ax.get_yticklabels()
+    assert [tick.get_text() for tick in ticks] == ["brine", r"\$\gas\$"]
+
+
 def test_a_result_displays_itself_in_a_notebook(drop):
     assert orange(pixels(io.BytesIO(drop._repr_png_()))).mean() > 0.005
 

@@ -79,7 +79,7 @@ class Scene:
         if scaled and self.subject.result:
             stage.add_scale(self.plotter, scaled, self.subject.label(self.field))
         block = 1 if self.planar else self.geometry.block
-        lines = [self.subject.caption(step)] if captioned else []
+        lines = [style.plain(self.subject.caption(step))] if captioned else []
         lines += filter(None, [self.subject.note()])
         if block > 1:
             lines.append(f"surfaces from blocks of {block * self.subject.factor}³ voxels")

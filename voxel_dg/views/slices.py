@@ -144,7 +144,7 @@ class SliceScene:
         for picture, values in zip(self.pictures, planes, strict=True):
             picture.set_data(values)
         if captioned:
-            self.figure.suptitle(self.subject.caption(step))
+            self.figure.suptitle(style.plain(self.subject.caption(step)))
 
     def pixels(self) -> NDArray[np.uint8]:
         canvas = FigureCanvasAgg(self.figure)
@@ -182,6 +182,10 @@ def add_note(figure: Figure | SubFigure, layer: Slice) -> None:
 def add_colorbar(axes: Axes, picture: AxesImage, subject: Subject, field: str) -> None:
     """Put the colour scale to the right of a slice, at its height."""
     place = axes.inset_axes((1.03, 0, 0.035, 1))
-    bar = axes.figure.colorbar(picture, cax=place, label=subject.label(field))
+    bar = axes.figure.colorbar(picture, cax=place)
+    if field == "c" and subject.ends_of_c:
+        bar.set_ticks([-1, 1], labels=subject.ends_of_c)
+        return
+    bar.set_label(subject.label(field))
     if field == "c":
         bar.set_ticks([-1, 0, 1], labels=["−1", "0", "+1"])

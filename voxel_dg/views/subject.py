@@ -14,9 +14,10 @@ from meshing.image import Image, as_image
 from meshing.preview import Preview
 from voxel_dg.results.base import BaseResult
 from voxel_dg.results.result import deleted_steps, layers_of, voxels_of
+from voxel_dg.results.scal import ScalResult
 from voxel_dg.storage.voxels import Layers, Voxels
 from voxel_dg.views.reduction import Reduction
-from voxel_dg.views.style import FIELD_NAMES, LOGARITHMIC
+from voxel_dg.views.style import FIELD_NAMES, LOGARITHMIC, plain
 
 if TYPE_CHECKING:
     Viewable = BaseResult | Image | Preview | NDArray
@@ -115,8 +116,18 @@ class Subject:
         margin = 0.0 if high > low else max(abs(high), 1.0) / 2
         return low - margin, high + margin
 
+    @property
+    def ends_of_c(self) -> tuple[str, str] | None:
+        """The names of the fluids c = -1 and c = +1, if they have any."""
+        if not isinstance(self.result, ScalResult):
+            return None
+        names = self.result.record.facts.names
+        return plain(names.water), plain(names.oil)
+
     def label(self, field: str) -> str:
         """The name of a field, with its unit if the run has physical ones."""
+        if field == "c" and self.ends_of_c:
+            return f"c (+1 is {self.ends_of_c[1]})"
         physical = self.result is not None and "time_s" in self.result.history
         unit = {"speed": " (m/s)", "pressure": " (Pa)"}.get(field, "") if physical else ""
         return FIELD_NAMES[field] + unit
