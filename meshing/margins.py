@@ -106,7 +106,7 @@ def rock_axes(labels: Slabs, box: Window) -> list[int]:
         runs = 1 + np.count_nonzero(np.diff(layers, axis=0).any(axis=1))
         if runs >= _FEWEST_LAYERS and len(layers) >= NARROWEST:
             varied.append(axis)
-            repeated += len(np.unique(layers, axis=0)) <= _REPEATED * runs
+            repeated += bool(len(np.unique(layers, axis=0)) <= _REPEATED * runs)
     return varied if len(varied) - repeated >= 2 else []
 
 

@@ -86,7 +86,8 @@ def survey(volume: Volume, scan: Scan, choices: Choices) -> tuple[Image, Window]
 def _read(volume: Volume, scan: Scan, choices: Choices) -> tuple[Image, Slabs]:
     """The image in the scan's window, by the user's choices and the file's own, and its values."""
     values = scan.read(scan.window)
-    mode, remarks = keyword(choices.mask), []
+    mode = keyword(choices.mask)
+    remarks: list[str] = []
     label_names = volume.names if choices.threshold is None else {}
     pore = _pore_labels(label_names, values, choices.pore, remarks)
     if pore and choices.threshold is None and values.shape != scan.shape:

@@ -35,7 +35,7 @@ def restored(volume: Volume, header: Mapping[str, Any]) -> Volume:
 
 
 def _names(header: Mapping[str, Any]) -> dict[int, str]:
-    names = {}
+    names: dict[int, str] = {}
     for key, name in header.items():
         if segment := re.fullmatch(r"(segment\d+_)name", key):
             label = str(header.get(f"{segment[1]}labelvalue", "1")).strip()

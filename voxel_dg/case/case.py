@@ -54,7 +54,8 @@ class Case:
         except NoPoreError:
             if options.get("pore", [0]) != [0] or not labelled_tables(self.values, "microporous"):
                 raise
-        return read(**options | {"pore": ()})  # All its pores lie below the voxel.
+        options["pore"] = ()  # All its pores lie below the voxel.
+        return read(**options)
 
     @property
     def flow(self) -> voxel_dg.StokesFlow | None:

@@ -72,7 +72,7 @@ class VoxelFiles:
         """The cropped image before it was refined."""
         if self._options["refine"] == 1:
             return self._image
-        options = self._options | {"refine": 1}
+        options: Values = self._options | {"refine": 1}
         return meshing.read_image(options.pop("path"), **options, comm=self._comm)
 
     @property
