@@ -15,6 +15,7 @@ from voxel_dg.base.atomic import WriteError
 from voxel_dg.base.parallel import world
 from voxel_dg.laboratory.scal import experiment
 from voxel_dg.laboratory.scal import run as scal_run
+from voxel_dg.results import scal_files
 
 pytestmark = pytest.mark.slow
 
@@ -46,15 +47,16 @@ def test_signals_in_every_stage_lose_nothing(pack, analysed, tmp_path, monkeypat
 
 
 def test_a_full_disk_loses_nothing(pack, analysed, tmp_path, monkeypatch):
-    save = experiment.scal_files.save
+    save = scal_files.save
 
     def failing(record, folder):
-        if len(record.rows) == 7:
+        if len(record.rows) >= 7:
             raise WriteError("no space left")
         save(record, folder)
 
     with monkeypatch.context() as patch, pytest.raises(WriteError):
-        patch.setattr(experiment.scal_files, "save", failing)
+        patch.setattr(scal_files, "save", failing)
+        patch.setattr(experiment, "_SAVING_SHARE", 1)
         vd.scal(pack, tmp_path, cycles=3)
     assert vd.load_result(tmp_path).steps == list(range(6))
     assert_same(vd.scal(pack, tmp_path, cycles=3), analysed)

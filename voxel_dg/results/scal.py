@@ -3,8 +3,6 @@
 from __future__ import annotations
 
 import os
-from dataclasses import asdict
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -12,14 +10,10 @@ import numpy as np
 from voxel_dg.base.errors import InputError
 from voxel_dg.results import scal_files
 from voxel_dg.results.base import BaseResult
-from voxel_dg.results.curve import Curve, Point
 from voxel_dg.results.scal_files import SCAL
-from voxel_dg.results.scal_record import COLUMNS, Record, format_pressure
+from voxel_dg.results.scal_record import COLUMNS
 from voxel_dg.storage.folder import RunFolder
 from voxel_dg.storage.sources import StatesSource
-
-AVERAGED = "water_saturation_averaged"
-CYCLES = {1: "primary drainage", 2: "imbibition", 3: "second drainage"}
 
 
 def holds_scal(folder: str | os.PathLike[str]) -> bool:
@@ -27,41 +21,14 @@ def holds_scal(folder: str | os.PathLike[str]) -> bool:
     return SCAL in RunFolder(folder).stored_settings()
 
 
-def branch_rows(curve: Curve, cycle: int) -> list[Point]:
-    """The rows of a cycle, after the one that it starts from. Empty if it has none."""
-    steps = [row["step"] for row in curve.rows if row["cycle"] == cycle]
-    return curve.rows[max(steps[0] - 1, 0) : steps[-1] + 1] if steps else []
-
-
-def column(rows: list[Point], name: str) -> np.ndarray:
-    """The numbers in a column, with NaN for what was not computed."""
-    return np.array([row[name] for row in rows], float)
-
-
-def as_curve(record: Record, folder: Path | None) -> Curve:
-    """The record as dictionaries."""
-    facts = {name: value for name, value in asdict(record.facts).items() if value is not None}
-    ends = {record.rows_of(leg)[-1].step for leg in record.legs if leg.main}
-    rows = [
-        asdict(row) | {"level": {"through": row.through, "last": row.step in ends}}
-        for row in record.rows
-    ]
-    return Curve(SCAL, facts, len(rows) if record.complete else 0, rows, folder)
-
-
-def describe_level(row: Point) -> str:
-    """One row in words."""
-    pressure = format_pressure(row["pressure_pa"], row["pressure_scaled"])
-    text = f"{CYCLES[row['cycle']]} at {pressure}, water {row[AVERAGED]:.3f}"
-    trapped = f", trapped oil {row['trapped_oil']:z.3f}" if row["cycle"] > 1 else ""
-    return f"step {row['step']}: {text}{trapped}"
-
-
 class ScalResult(BaseResult):
     """What `scal` returns, and `load_result` for its folder.
 
     `result["kr_oil"]` is a column of scal.csv, with NaN where nothing was computed, and `summary`
     holds the findings. A step is a row. The field "c" is +1 in oil and -1 in water.
+
+    Attributes:
+        record: The facts, the legs and the rows, as typed values.
 
     Example:
         >>> slit = np.pad(np.ones((6, 16), bool), ((1, 1), (0, 0)))
@@ -85,7 +52,6 @@ class ScalResult(BaseResult):
         if record is None:
             raise InputError(f"{self.folder} has lost its scal.json; restore it from a copy")
         self.record = record
-        self.curve = as_curve(record, self.folder)
         assert isinstance(self._source, StatesSource)
         self._source.keep_rows(len(record.rows))
 

@@ -6,6 +6,7 @@ Each state is on the disk before its row is, and nothing else is needed to go on
 from __future__ import annotations
 
 import logging
+import time
 from dataclasses import asdict, replace
 from functools import partial
 
@@ -32,6 +33,9 @@ from voxel_dg.subvoxel.skin import Skin
 
 log = logging.getLogger("voxel_dg")
 
+# Of the time, the most that saving the record may take. The rows of a small image come faster.
+_SAVING_SHARE = 0.1
+
 
 class Experiment:
     """Carries a stored record on to its end. Methods are collective.
@@ -54,6 +58,7 @@ class Experiment:
         self._stops = StopRequests(plug.comm)
         self._targets = plan.targets(plug.image.voxel_size)
         self._cells = plug.parts.count(plug.window)
+        self._next_save = 0.0
         self._aged_at: Row | None = None
         self._sample: Sample | None = None
         skin = Skin(record.facts.skin) if record else rock.skin_of(plug, plan)
@@ -161,12 +166,14 @@ class Experiment:
             record.facts.trapped_bodies = sample.trapped_bodies()
         stamp = {"run": record.facts.run, "step": row.step, "time": row.step}
         stamp |= {"levels": LEVELS, "end_layers": END_LAYERS}
+        if self._plan.mercury:
+            stamp["added_layers"] = [span.start for span in self._plug.window]
         arrays = sample.snapshot()
         if row.step == 0 and sample.wettability.measured is not None:
             arrays["measured_angle"] = sample.wettability.measured
         self._funnel.write(self._folder.snapshot(row.step), arrays, stamp, compress=True)
         record.rows.append(row)
-        self._save("running")
+        self._save_if_due()
         self._say(record.describe(row) + ("" if row.settled else ", not settled"))
         return row
 
@@ -180,7 +187,7 @@ class Experiment:
             if signal := self._stops.received():
                 raise Interrupted(signal)
             record.rows[row.step] = properties.solved(row, self._snapshot(row))
-            self._save("running")
+            self._save_if_due()
             self._say(describe(record.rows[row.step]))
 
     def _pascals(self, pressure: float) -> float | None:
@@ -202,7 +209,12 @@ class Experiment:
     def _done(self) -> tuple[float, str]:
         return progress(self._record, len(self._targets), bool(self._plan.properties))
 
+    def _save_if_due(self) -> None:
+        if self._plug.comm.bcast(time.monotonic() >= self._next_save):
+            self._save("running")
+
     def _save(self, status: str, reason: str | None = None) -> None:
+        start = time.monotonic()
         plug = self._plug
         run = {
             "status": status,
@@ -218,3 +230,4 @@ class Experiment:
             plug.comm,
             partial(outputs.write, self._record, self._plan, self._folder, run),
         )
+        self._next_save = start + (time.monotonic() - start) / _SAVING_SHARE

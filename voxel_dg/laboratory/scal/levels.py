@@ -208,7 +208,11 @@ class Ramp:
         """
 
         def too_far(state: Level) -> bool:
-            return state.distance(now) > _TOO_FAR or self._past(state) > NEAR
+            back = self._sign * (state.water - now.water) > NEAR
+            return state.distance(now) > _TOO_FAR or self._past(state) > NEAR or back
+
+        def hopeless(state: Level) -> bool:  # on its way, the pump may overshoot and come back
+            return state.distance(now) > 2 * _TOO_FAR
 
         def attempt(whole: bool, length: float, judge: Judge) -> Level | None:
             if whole:
@@ -216,7 +220,7 @@ class Ramp:
             else:
                 water = now.water - self._sign * min(length, -self._past(now))
             move = partial(self._sample.pump, pressure, water, whole)
-            return self._reach(now, pressure, move, judge)
+            return self._reach(now, pressure, move, judge, lambda s: judge(s) and hopeless(s))
 
         level = (
             attempt(False, _STROKE, too_far)
@@ -231,18 +235,26 @@ class Ramp:
         return level
 
     def _reach(
-        self, now: Level, pressure: float, move: Callable[[GiveUp], bool], too_far: Judge
+        self,
+        now: Level,
+        pressure: float,
+        move: Callable[[GiveUp], bool],
+        too_far: Judge,
+        hopeless: Judge | None = None,
     ) -> Level | None:
-        """Move the fluids by a pressure. If they go too far, go back and return None."""
+        """Move the fluids by a pressure. If they go too far, go back and return None.
+
+        `hopeless` judges them while they still move, in place of `too_far`.
+        """
         sample = self._sample
 
-        def give_up() -> bool:
+        def beyond(judge: Judge) -> bool:
             if signal := self._stop():
                 raise Interrupted(signal)
-            return too_far(self._measured(now))
+            return judge(self._measured(now))
 
-        settled = move(give_up)
-        if give_up():
+        settled = move(partial(beyond, hopeless or too_far))
+        if beyond(too_far):
             sample.go_back()
             return None
         sample.accept()
