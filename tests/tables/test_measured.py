@@ -109,6 +109,12 @@ def test_branches_are_told_apart(read, text):
     assert found == {"drainage": [1, 0, 0.2, 0.9], "imbibition": [0.3, 0.7, 0.6, 0]}
 
 
+@pytest.mark.parametrize("title", ["", "Report\n\n", "sep=,\n", "Details,Values,\n"])
+def test_plugs_are_told_apart_under_any_title(read, title):
+    found = read(f"{title}Plug,Sw,RI\nA,0.5,4\nB,0.5,5\n").series
+    assert [series.label for series in found] == ["A", "B"]
+
+
 def test_the_users_own_fluids_decide(read):
     text = "water saturation,kr air,kr water\n0.25,0.5,0.01\n0.5,0.1,0.2\n"
     air, water = read(text, "air", "water").series

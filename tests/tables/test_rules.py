@@ -89,6 +89,13 @@ def test_the_bracket_of_the_residual(cut, reliable):
     assert f"between this and {1 - cut:.3f}" in text
 
 
+@pytest.mark.parametrize(("step", "warned"), [(0, False), (5, True)])
+def test_scattered_sub_volumes_count_only_behind_the_front(step, warned):
+    record = smooth()
+    record.rows[step].parts = [0.6] * 4 + [1.0] * 4
+    assert ("uncertain by up to 0.07" in " ".join(findings(record)["warnings"])) is warned
+
+
 def test_a_drainage_that_never_broke_through_gives_no_table():
     record = record_of([(1, 1, 0, 0), (0.8, 0.7, 0, 2000)], [(0.9, 0.8, 0, 0)])
     assert default_text(record) is None

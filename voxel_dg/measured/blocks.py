@@ -74,15 +74,18 @@ def _is_units(row: list[str]) -> bool:
 
 
 def _headed(text: list[list[str]], vocabulary: Vocabulary) -> Block | None:
-    """The table whose headings are in these rows, on one of them or spread over up to three."""
+    """The table whose headings are in these rows, on one of them or spread over up to three.
+
+    A row more is taken only if it adds a quantity, a unit or a fluid.
+    """
     best = None
-    most = (1, len(text))
-    for start in range(max(len(text) - 5, 0), len(text)):
+    most = (0, 0)
+    for start in reversed(range(max(len(text) - 5, 0), len(text))):
         for stop in range(start + 1, min(start + 3, len(text)) + 1):
             headings = _stacked(text[start:stop])
             known = [meaning for heading in headings if (meaning := vocabulary.meaning(heading))]
             details = sum(bool(meaning.unit) + bool(meaning.fluid) for meaning in known)
-            if len(known) > 1 and (best is None or (len(known), details) > most):
+            if len(known) > 1 and (len(known), details) > most:
                 best = (start, headings)
                 most = (len(known), details)
     if best is None:

@@ -62,7 +62,7 @@ def read_measured(
 
 def _no_curves(path: Path, sheets: list[Sheet]) -> InputError:
     rows = [row for sheet in sheets for row in sheet.rows if not any(map(written, row))]
-    widest = max(([cell[:30] for cell in row if cell] for row in rows), key=len, default=[])
+    widest = max(([cell[:60] for cell in row if cell] for row in rows), key=len, default=[])
     seen = (
         f"its headings are {', '.join(map(repr, widest[:8]))}" if widest else "it has no headings"
     )

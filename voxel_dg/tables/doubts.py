@@ -10,7 +10,7 @@ from voxel_dg.tables import fits
 from voxel_dg.tables.trapping import Bracket
 
 _NARROW = 0.1  # of the pore volume behind narrow throats, from which the report warns
-_SCATTERED = 0.05  # the same for the deviation of the saturation between sub-volumes
+_SCATTERED = 0.05  # the same for the standard error of a saturation
 _OVERSHOOT = 0.02  # the same for a target saturation that was missed
 _WIDE_JUMP = 0.2  # the same for a gap in the saturation between two levels
 
@@ -59,11 +59,17 @@ def _of_the_sample(record: Record, found: dict[str, Any]) -> Iterator[str]:
             f"throats under three voxels wide decide {facts.narrow_share:.0%} of the curve; "
             "check how much it moves with --refine 2"
         )
-    if (spread := found["subvolume_spread"]) > _SCATTERED:
+    if (error := _standard_error(record)) > _SCATTERED:
         yield (
-            f"the saturation differs by up to {spread:.2f} between sub-volumes (one standard "
-            "deviation), so another sample of this size may give other curves"
+            f"the saturation of a sample of this size is uncertain by up to {error:.2f}, to judge "
+            "by its sub-volumes; a larger image gives surer curves"
         )
+
+
+def _standard_error(record: Record) -> float:
+    """Of the mean over the sub-volumes. Before breakthrough they differ by where the front is."""
+    behind_front = (row.parts for row in record.rows if row.through or row.cycle > 1)
+    return max((float(np.std(parts)) / len(parts) ** 0.5 for parts in behind_front), default=0.0)
 
 
 def _of_the_legs(record: Record, found: dict[str, Any]) -> Iterator[str]:
