@@ -116,10 +116,10 @@ def test_under_oil_the_skin_alone_conducts_and_less_as_it_drains():
     slit = Slit()
     k = slit.solver.permeability(slit.full)
     assert k == pytest.approx((64 + 2) / 12, rel=1e-3)
-    assert slit.solver.formation_factor(slit.full) == pytest.approx(8 / 8.25, rel=1e-3)
+    assert slit.solver.formation_factor(slit.full) == pytest.approx(8 / 8.2, rel=1e-3)
     for pressure in (0, 1, 4):
         found, kept = slit.filled(1, pressure), 1 / (1 + pressure**2)
-        assert found["resistivity_index"] == pytest.approx(8.25 / 0.25 / kept, rel=1e-3)
+        assert found["resistivity_index"] == pytest.approx(8.2 / 0.2 / kept, rel=1e-3)
         assert found["kr_water"] * k * 8 == pytest.approx(2 * 0.25 / 91.4 * kept**2, rel=0.01)
         assert found["kr_oil"] == 1
         assert found["diffusivity_oil"] == pytest.approx(1, rel=1e-3)

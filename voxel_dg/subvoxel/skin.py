@@ -16,7 +16,9 @@ DEFAULT_VOLUME = 0.25
 #: The skin's widest crevices are about a voxel in radius.
 ENTRY_PRESSURE = 1.0
 
-_POROSITY = 0.5  # with Archie's m = 2, also the conductivity for each unit of pore volume
+# The conductance for each unit of pore volume, which is the inverse of a tortuosity. It was
+# calibrated too: a layer that is half porous has it at a cementation exponent of 2.3.
+_CONDUCTIVITY = 0.4
 # Water in a square corner, behind a meniscus of radius r, has the permeability r² / 91.4.
 _CORNER_RESISTANCE = 91.4
 # Crevices lose their connections as they drain, so Archie's n of the skin lies above 2. This value
@@ -90,7 +92,7 @@ class Skin:
     @property
     def conductance(self) -> float:
         """Along a unit width of wall when it is full, over the conductivity of the bulk fluid."""
-        return _POROSITY * self.volume
+        return _CONDUCTIVITY * self.volume
 
     @property
     def transmissibility(self) -> float:
