@@ -147,7 +147,8 @@ class StatesSource(FolderSource):
     def layers(self, name: str, step: int, wanted: Container[int] | None = None) -> Layers:
         with open_hdf5(self._folder.snapshot(step)) as file:
             self._check_run(file.attrs["run"])
-            ends, scale = int(file.attrs["end_layers"]), file.attrs["levels"]
+            ends = file.attrs.get("added_layers", file.attrs["end_layers"]).tolist()
+            scale = file.attrs["levels"]
             yield from self.voxels.field(file["state"], wanted, ends, scale)
 
 

@@ -131,25 +131,28 @@ class Voxels:
         return image.warnings()
 
     def field(
-        self, rows: Any, wanted: Container[int] | None = None, ends: int = 0, scale: float = 1
+        self,
+        rows: Any,
+        wanted: Container[int] | None = None,
+        ends: int | list[int] = 0,
+        scale: float = 1,
     ) -> Layers:
         """The layers of a field, or only those `wanted`, with NaN where there is no cell.
 
         `rows` is an array or a dataset with `scale` times the value of each cell, in C order. It
-        also covers `ends` copies of the first and the last cells along the axis.
+        also covers `ends` copies of the first and the last cells along the axis; or, if that is a
+        list, along z, y and x.
         """
         along = 2 - (self.axis or 0)
+        added = ends if isinstance(ends, list) else [ends * (axis == along) for axis in range(3)]
+        widths = [(layers, layers) for layers in added[1:]]
         start = 0
         for z, cells in enumerate(self.read("mask")):
-            count = int(np.count_nonzero(cells))
-            before = after = 0
-            if along == 0:
-                before, after = ends * count * (z == 0), ends * count * (z == self.shape[0] - 1)
-            elif ends:
-                count += ends * int(np.count_nonzero(cells.take([0, -1], along - 1)))
+            count = int(np.count_nonzero(np.pad(cells, widths, "edge") if any(added) else cells))
+            before = added[0] * count * (z == 0)
+            after = added[0] * count * (z == self.shape[0] - 1)
             start += before
             if wanted is None or z in wanted:
-                widths = [(ends, ends) if axis == along else (0, 0) for axis in (1, 2)]
                 values = rows[start : start + count]
                 yield _spread(values if scale == 1 else values / scale, cells, widths)
             start += count + after
