@@ -113,7 +113,9 @@ def snap_offs(options: Namespace) -> common.Table:
 
 
 def analyse(image: np.ndarray, output: Path, **options: object) -> vd.Result:
-    return vd.scal(image, output / "last", properties=[], overwrite=True, **options)
+    """The exact values are for smooth walls under a given pressure."""
+    smooth = {"unresolved_water": 0, "within_jumps": False, "properties": []}
+    return vd.scal(image, output / "last", overwrite=True, **smooth, **options)
 
 
 def main(options: Namespace) -> None:

@@ -1,4 +1,4 @@
-"""Connected pieces by union and find, for kernels.
+"""Connected components by union and find, for kernels.
 
 `roots[i]` is an earlier cell of the same piece, i itself for a piece's first cell, or -1 for
 a cell that is in no piece.
