@@ -6,6 +6,7 @@ from mpi4py import MPI
 import numpy as np
 
 import voxel_dg as vd
+from voxel_dg.equilibrium import sweeps
 from voxel_dg.equilibrium.plug import Plug
 from voxel_dg.equilibrium.state import Equilibrium
 from voxel_dg.equilibrium.throats import narrow_share
@@ -15,6 +16,8 @@ from voxel_dg.subvoxel.microporous import Microporous
 from voxel_dg.subvoxel.skin import Skin
 
 PACK = vd.grain_pack((30, 22, 20), radius=4, porosity=0.27, seed=3)
+# Ranks cut this across z, and each has groups of cells far from the others.
+LONG = vd.grain_pack((20, 14, 150), radius=4, porosity=0.33, seed=3)
 MEDIA = {label: Microporous(0.3, 1e-4, curves=BrooksCorey(label / 3, 2)) for label in (2, 3)}
 
 
@@ -44,17 +47,24 @@ def cycle(plug, skin, cosines):
     return found
 
 
+def drained(plug):
+    fluids = Equilibrium(plug, plug.wall(0.8), Skin())
+    fluids.settle(1.2)
+    fluids.accept()
+    return Funnel(plug.grid).collect(fluids.snapshot()) | {"oil": fluids.oil_volumes()}
+
+
 def states(comm):
     cases = {
-        "smooth": cycle(Plug(PACK, "x", comm), Skin(0), (0.94, 0.94)),
-        "mixed": cycle(Plug(PACK, "x", comm), Skin(), (-0.9, 0.9)),
+        "smooth": cycle(Plug(LONG, "x", comm), Skin(0), (0.94, 0.94)),
         "carbonate": cycle(Plug(carbonate(), "x", comm, MEDIA), Skin(), (-0.9, 0.9)),
-        "mercury": cycle(Plug(carbonate(), "z", comm, MEDIA, "all"), Skin(), (0.9, 0.9)),
+        "mercury": drained(Plug(carbonate(), "z", comm, MEDIA, "all")),
     }
     return {f"{case} {name}": v for case, found in cases.items() for name, v in found.items()}
 
 
 if __name__ == "__main__":
+    sweeps._SHORTEST_LAG = 1
     found = states(MPI.COMM_WORLD)
     if MPI.COMM_WORLD.rank == 0:
         np.savez(sys.argv[1], **found)

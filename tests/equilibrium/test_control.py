@@ -4,6 +4,8 @@ import numpy as np
 import pytest
 
 import voxel_dg as vd
+from voxel_dg.equilibrium.descent import LEVELS
+from voxel_dg.equilibrium.plug import OUTLET
 from voxel_dg.physics.two_fluids import TwoFluids
 
 PACK = vd.grain_pack((44, 30, 30), radius=5, porosity=0.27, seed=3)
@@ -83,7 +85,7 @@ def test_with_plates_on_all_faces_each_pore_that_reaches_one_fills(at_rest, dept
     fluids = at_rest(pore, faces="all")
     assert fluids.pore_volumes.sum() == pore[:, :8].sum() + pore[:, 18:].sum()
     assert fluids.at(4.0) == pytest.approx(0.5, abs=0.01)
-    fluids.open_all_faces()
+    fluids.restore(np.where(fluids.plug.marks & OUTLET, LEVELS, fluids.state), 4.0)
     assert fluids.at(4.0) > 0.99
 
 

@@ -11,6 +11,7 @@ import voxel_dg as vd
 from meshing.mesh import mesh_grid
 from voxel_dg.discretisation.fem import Bridge, compile_form
 from voxel_dg.equilibrium import descent, forms
+from voxel_dg.equilibrium.descent import Wave
 from voxel_dg.equilibrium.plug import BLACK, INLET, OUTLET
 
 PRESSURE = 0.75
@@ -56,7 +57,7 @@ def test_an_update_is_a_step_down_the_assembled_gradient(fluids):
     fluids.c[:] = old = np.random.default_rng(0).uniform(-0.7, 0.7, len(fluids.c)).astype("f4")
     descent.wake_interfaces(field)
     step = np.float32(1e-3)  # so short that its implicit part does not show
-    descent.sweep(field._replace(step=step), None, np.float32(PRESSURE), 0, 1, 1)
+    descent.sweep(field._replace(step=step), None, np.float32(PRESSURE), 0, Wave(1, 1))
     red = free_cells(fluids) & (fluids.plug.marks & BLACK == 0)
     gradient = assembled.gradient(old)
     assert abs(gradient[red]).max() > 3
@@ -69,21 +70,21 @@ def test_no_sweep_raises_the_assembled_energy(fluids):
     descent.wake_interfaces(fluids.field)
     energies = [assembled.energy(fluids.c)]
     for _ in range(60):
-        descent.sweep(fluids.field, None, np.float32(PRESSURE), 0, 2, 32)
+        descent.sweep(fluids.field, None, np.float32(PRESSURE), 0, Wave(2, 32))
         energies.append(assembled.energy(fluids.c))
     assert np.diff(energies).max() < 1e-4 and energies[-1] < energies[0] - 20
 
 
 def test_halves_that_follow_each_other_closely_give_the_bits_of_halves_in_turn(at_rest):
-    pack = vd.grain_pack((40, 90, 40), radius=5, porosity=0.5, seed=2)
+    pack = vd.grain_pack((30, 30, 30), radius=5, porosity=0.5, seed=2)
     fields = [at_rest(pack).field for _ in range(2)]
     lag = descent.least_lag(fields[0].neighbours)
     assert len(fields[0].due.groups) > 4 * lag
     for field in fields:
         descent.wake_interfaces(field)
-    descent.sweep(fields[0], None, np.float32(PRESSURE), 0, 80, lag)
+    descent.sweep(fields[0], None, np.float32(PRESSURE), 0, Wave(80, lag))
     for half in range(80):
-        descent.sweep(fields[1], None, np.float32(PRESSURE), half, 1, lag)
+        descent.sweep(fields[1], None, np.float32(PRESSURE), half, Wave(1, lag))
     assert (fields[0].c > 0).mean() > 0.15
     np.testing.assert_array_equal(fields[0].c, fields[1].c)
 

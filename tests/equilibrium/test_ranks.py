@@ -17,7 +17,7 @@ def test_three_ranks_give_the_bits_of_one(tmp_path):
     python(SCRIPT, tmp_path / "three.npz", ranks=3)
     assert len(alone["smooth sizes3"]) >= 2
     assert alone["smooth trapped5"].sum() < alone["smooth trapped3"].sum()
-    assert alone["mixed trapped_water5"].any() and alone["carbonate trapped3"].any()
+    assert alone["carbonate trapped_water5"].any() and alone["carbonate trapped3"].any()
     with np.load(tmp_path / "three.npz") as three:
         for name, values in alone.items():
             np.testing.assert_array_equal(three[name], values, err_msg=name)

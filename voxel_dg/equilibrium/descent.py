@@ -25,7 +25,6 @@ VOLUME_UNITS = 2**16
 CONNECTED, AT_REST, CUT_OFF = range(3)
 #: Room for the cells that are updated together. A batch is full from the second number on.
 BATCH, _FULL = 2 * GROUP, GROUP // 2
-_SHORTEST_LAG = 32  # groups of cells, so that batches can fill
 #: The columns of `Trapping.tally`.
 GAINED, RESPONSE, MOVED = range(3)
 # The rows of `Field.work`: c before the step, after its gradient part and after all of it; the
@@ -75,6 +74,19 @@ class Trapping(NamedTuple):
     wall: NDArray[np.float32]  # w while water advances
     start: NDArray[np.int8]  # the state at the last pressure
     batch: NDArray[np.int32]  # room for the ganglia of `BATCH` cells
+
+
+class Wave(NamedTuple):
+    """Halves of sweeps that go through the groups of cells together.
+
+    Each follows the one before at a distance, while its memory is still in the cache. That changes
+    no result if the distance is at least `least_lag`.
+    """
+
+    halves: int
+    lag: int  # that distance, in groups
+    start: int = -(2**40)  # the first half takes the groups from this one
+    stop: int = 2**40  # to this one, and each later half `lag` fewer at both ends
 
 
 @inline
@@ -138,15 +150,14 @@ def _ganglion_beside(f: Field, ganglia: NDArray, oil: bool, i: int) -> int:
 @inline
 def _ganglion(f: Field, ganglia: NDArray, oil: bool, i: int) -> int:
     """A cell's ganglion of one fluid, brought up to date."""
-    if (f.c[i] > 0) != oil:
-        nearby = ganglia[i]
-        for face in range(6):
-            nearby |= ganglia[f.neighbours[i, face]]
-        if nearby != CONNECTED:
-            found = _ganglion_beside(f, ganglia, oil, i)
-            if found != ganglia[i]:
-                ganglia[i] = found
-                add_around(f.due, f.neighbours, i)
+    nearby = ganglia[i]
+    for face in range(6):
+        nearby |= ganglia[f.neighbours[i, face]]
+    if (nearby != CONNECTED) & ((f.c[i] > 0) != oil):
+        found = _ganglion_beside(f, ganglia, oil, i)
+        if found != ganglia[i]:
+            ganglia[i] = found
+            add_around(f.due, f.neighbours, i)
     return ganglia[i]
 
 
@@ -270,23 +281,19 @@ def _half_sweep(
 
 
 @kernel
-def sweep(
-    f: Field, t: Trapping | None, pressure: np.float32, first: int, halves: int, lag: int
-) -> int:
-    """Update the due cells of alternating colours. Returns the updates in the last two halves.
-
-    The halves go through the cells together, each `lag` groups behind the one before, whose
-    memory is then still in the cache. With the lag of `least_lag` that changes no result.
-    """
+def sweep(f: Field, t: Trapping | None, pressure: np.float32, first: int, wave: Wave) -> int:
+    """Update the due cells of alternating colours. Returns the updates in the last two halves."""
     groups = len(f.due.groups)
     total = 0
-    for front in range(0, groups + lag * (halves - 1), lag):
-        for half in range(halves):
-            start = front - half * lag
-            if 0 <= start < groups:
-                stretch = range(start, min(start + lag, groups))
-                updates = _half_sweep(f, t, pressure, (first + half) % 2, stretch, half > 0)
-                total += updates if half >= halves - 2 else 0
+    for front in range(0, groups + wave.lag * (wave.halves - 1), wave.lag):
+        for half in range(wave.halves):
+            behind = half * wave.lag
+            start = max(front - behind, wave.start + behind, 0)
+            stop = min(front - behind + wave.lag, wave.stop - behind, groups)
+            if start < stop:
+                colour = (first + half) % 2
+                updates = _half_sweep(f, t, pressure, colour, range(start, stop), half > 0)
+                total += updates if half >= wave.halves - 2 else 0
     return total
 
 
@@ -298,7 +305,7 @@ def least_lag(neighbours: NDArray) -> int:
         for face in (1, 3, 5):
             j = np.int64(neighbours[i, face])
             farthest = max(farthest, abs(j - i) if j < len(neighbours) else 0)
-    return max(farthest // GROUP + 1, _SHORTEST_LAG)
+    return farthest // GROUP + 1
 
 
 @kernel

@@ -118,12 +118,6 @@ class Equilibrium:
         )
         self.revert()
 
-    def open_all_faces(self) -> None:
-        """Fill every plate with oil, in the accepted state."""
-        self._start[self._sweeps.marks & OUTLET != 0] = LEVELS
-        self.state[self.plug.open_cells] = self._start
-        self.revert()
-
     def restore(self, state: NDArray[np.int8], pressure: float = 0.0, highest: float = 0.0) -> None:
         """Go back to a stored state. What follows depends on nothing else, but for `age`.
 
@@ -247,7 +241,7 @@ class Equilibrium:
 
     def snapshot(self) -> dict[str, NDArray]:
         """The accepted state with its ganglia, to be stored."""
-        arrays = {"state": self.state, "trapped": self.trapped()}
+        arrays: dict[str, NDArray] = {"state": self.state, "trapped": self.trapped()}
         if self._motion.ganglia is not None and len(self._motion.ganglia.bodies) > 1:
             arrays["trapped_water"] = self.trapped(oil=False)
         return arrays

@@ -9,8 +9,8 @@ from numpy.typing import NDArray
 
 from voxel_dg.equilibrium import descent
 from voxel_dg.equilibrium.bodies import border_links
-from voxel_dg.equilibrium.cellset import CellSet
-from voxel_dg.equilibrium.descent import Field, Trapping
+from voxel_dg.equilibrium.cellset import GROUP, CellSet
+from voxel_dg.equilibrium.descent import Field, Trapping, Wave
 from voxel_dg.equilibrium.plug import BLACK, INLET, OUTLET, Plug
 
 # The step over that of Jacobi's method, in primary drainage and after it. The sweeps fall as it
@@ -21,6 +21,7 @@ OVER_RELAXATION, WITH_TRAPPING = 2.1, 1.9
 STILL = 1e-3
 #: Sweeps between two looks at what is trapped. An interface near rest moves under a voxel.
 ROUND = 4
+_SHORTEST_LAG = 32  # groups of cells, so that batches can fill
 
 
 class Sweeps:
@@ -42,8 +43,9 @@ class Sweeps:
         self.marks = plug.marks[plug.open_cells]
         self.free = self.marks & (INLET | OUTLET) == 0
         self.links = border_links(grid)
-        self._lag = descent.least_lag(grid.neighbours)
         due = CellSet.empty(grid.void)
+        self._groups = grid.size // GROUP + 1
+        self._inner = self._inner_wave()
         diagonal = plug.depth[plug.open_cells].copy()
         descent.subtract_neighbours(grid.neighbours, grid.void, diagonal)
         dimensions = max(sum(n > 1 for n in grid.shape), 2)
@@ -98,16 +100,19 @@ class Sweeps:
 
     def run(self, count: int, pressure: float, trapping: Trapping | None = None) -> bool:
         """So many sweeps. Returns whether the last had anything to do, on any rank."""
-        field, level = self.field, np.float32(pressure)
+        level = np.float32(pressure)
+        inner = self._inner._replace(halves=2 * count)
+        updates = descent.sweep(self.field, trapping, level, 0, inner)
         if self.grid.comm.size == 1:
-            return descent.sweep(field, trapping, level, 0, 2 * count, self._lag) > 0
-        updates = []
-        for half in range(2 * count):
-            updates.append(descent.sweep(field, trapping, level, half, 1, self._lag))
-            self._share(field.c, float(field.tolerance))
+            return updates > 0
+        for half in range(inner.halves):
+            for wave in self._left_out(half):
+                done = descent.sweep(self.field, trapping, level, half, wave)
+                updates += done if half >= inner.halves - 2 else 0
+            self._share(self.field.c, float(self.field.tolerance))
             if trapping is not None:
                 self.share_ganglia(trapping)
-        return self.anywhere(sum(updates[-2:]))
+        return self.anywhere(updates)
 
     def share_ganglia(self, trapping: Trapping) -> None:
         """Tell the other ranks of the cells that have changed their ganglion."""
@@ -120,6 +125,26 @@ class Sweeps:
         total = np.array([count], np.int64)
         self.grid.comm.Allreduce(MPI.IN_PLACE, total)
         return bool(total[0])
+
+    def _inner_wave(self) -> Wave:
+        """Over the longest run of groups that has no cell beside another rank's."""
+        whole = Wave(halves=2, lag=max(descent.least_lag(self.grid.neighbours), _SHORTEST_LAG))
+        if not len(self.links):
+            return whole
+        borders = np.concatenate([[-1], np.unique(self.links[:, 0] // GROUP), [self._groups]])
+        widest = np.diff(borders).argmax()
+        before, after = borders[widest : widest + 2].tolist()
+        start = whole.start if before < 0 else before + 1
+        stop = whole.stop if after == self._groups else after
+        return whole._replace(start=start, stop=stop)
+
+    def _left_out(self, half: int) -> list[Wave]:
+        """The groups that the inner wave leaves in one half, since they wait for other ranks."""
+        inner = self._inner
+        low = max(inner.start + half * inner.lag, 0)
+        high = max(inner.stop - half * inner.lag, low)
+        runs = (0, low), (high, self._groups)
+        return [Wave(1, self._groups, start, stop) for start, stop in runs if start < stop]
 
     def _share(self, values: NDArray, least: float) -> None:
         """Update the ghosts, and wake the cells beside those that change by more than `least`."""
