@@ -31,7 +31,7 @@ def fields(dimensions):
 def test_area_of_a_sphere(radius):
     exact = 4 * np.pi * radius**2
     assert analysis.interfacial_area(diffuse(radius - RADIUS)) == pytest.approx(exact, rel=0.01)
-    assert analysis.interfacial_area(radius > RADIUS) == pytest.approx(exact, rel=0.02)
+    assert analysis.interfacial_area(np.sign(radius - RADIUS)) == pytest.approx(exact, rel=0.02)
     grain = np.where(radius > RADIUS, np.nan, 1.0)
     assert analysis.wetted_area(grain, 1) == pytest.approx(exact, rel=0.02)
     assert analysis.wetted_area(grain, -1) == 0
@@ -82,7 +82,8 @@ def test_euler_characteristic_of_ball_torus_and_shell():
     assert analysis.euler_characteristic(torus) == 0
     assert analysis.euler_characteristic(shell) == 2
     assert analysis.euler_characteristic(torus | (RADIUS < 5)) == 1
-    assert analysis.euler_characteristic(shell, phase=-1) == 3  # a ball, and a box with a cavity
+    assert analysis.euler_characteristic(~shell) == 3  # a ball, and a box with a cavity
+    assert analysis.euler_characteristic(np.where(shell, 1, -1), phase=-1) == 3
 
 
 @given(fields(2))

@@ -10,8 +10,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 from scipy import ndimage
-from scipy.sparse import coo_array
-from scipy.sparse.csgraph import connected_components
+
+from meshing.components import graph_components
 
 SLAB_VOXELS = 2**23
 _DIGIT = 16  # bits of a number that one pass of `percentile` finds
@@ -67,10 +67,13 @@ def layer_sums(layers: Iterable[NDArray], axis: int) -> NDArray:
 
 
 class Bodies:
-    """The parts of a region that are joined through faces. Its slabs are added from the lowest."""
+    """Counts in the components of a region that is read once, in slabs from the lowest.
+
+    A region that is in memory has `meshing.components.Components`.
+    """
 
     def __init__(self) -> None:
-        self._pieces = 0
+        self._labels = 0
         self._counts: list[NDArray] = []
         self._seams = [np.empty((2, 0), np.int64)]
         self._top: NDArray | None = None
@@ -81,20 +84,18 @@ class Bodies:
         counts = [np.bincount(labels[mark & region], minlength=found + 1)[1:] for mark in marks]
         self._counts.append(np.array(counts))
         bottom, top = (
-            np.where(region[z], labels[z].astype(np.int64) + self._pieces - 1, -1) for z in (0, -1)
+            np.where(region[z], labels[z].astype(np.int64) + self._labels - 1, -1) for z in (0, -1)
         )
         if self._top is not None:
             joined = (self._top >= 0) & region[0]
             pairs = np.stack([self._top[joined], bottom[joined]])
             self._seams.append(pairs[:, np.diff(pairs, prepend=-1).any(axis=0)])
         self._top = top
-        self._pieces += found
+        self._labels += found
 
     def counts(self) -> NDArray[np.int64]:
         """The marked voxels, indexed [mark, body]."""
-        below, above = np.hstack(self._seams)
-        graph = coo_array((np.ones(below.size, bool), (below, above)), shape=(self._pieces,) * 2)
-        found, body = connected_components(graph, directed=False)
+        found, body = graph_components(self._labels, *np.hstack(self._seams))
         sums = [np.bincount(body, counts, found) for counts in np.hstack(self._counts)]
         return np.array(sums, np.int64)
 

@@ -1,0 +1,1 @@
+"""Measuring a scan of two fluids, or a stored state."""
