@@ -22,11 +22,12 @@ TABLES = {
     "drainage": "scal",
     "scale": "commands",
     "cycles": "scal",
+    "measure": "measure",
     "spread": "large",
     "billion": "large",
     "kills": "kills",
 }
-LONG = ("scale", "cycles", "spread", "billion", "kills")
+LONG = ("scale", "cycles", "measure", "spread", "billion", "kills")
 DOCUMENT = Path(__file__).parents[1] / "docs" / "performance.md"
 
 

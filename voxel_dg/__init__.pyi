@@ -6,6 +6,7 @@ from .discretisation.symbolic import from_ufl as from_ufl
 from .images import Image as Image
 from .images import grain_pack as grain_pack
 from .images import read_image as read_image
+from .laboratory.measure.run import measure as measure
 from .laboratory.mercury import mercury as mercury
 from .laboratory.permeability import relative_permeability as relative_permeability
 from .laboratory.pressure import capillary_pressure as capillary_pressure

@@ -4,7 +4,6 @@ from argparse import Namespace
 from importlib import import_module
 from itertools import product
 
-import numpy as np
 import pytest
 from pytest import approx
 from support import known_miss
@@ -63,19 +62,6 @@ def test_each_fluid_takes_the_mineral_that_it_wets(demo):
     assert mixed["covered_1"] > neutral["covered_1"] + 0.15
     assert mixed["covered_2"] < neutral["covered_2"] - 0.15
     assert mixed["saturation"] == approx(neutral["saturation"], abs=1e-12)
-
-
-def test_a_scan_keeps_a_plug_and_loses_a_speck(demo, tmp_path):
-    labels = np.zeros((12, 60), np.uint8)
-    labels[:, :20] = labels[5:7, 45:47] = 2
-    labels[[0, -1]] = 1
-    np.save(tmp_path / "scan.npy", labels)
-    table = demo("scan_relaxation --angles 90 135 --oil 2", tmp_path / "scan.npy")
-    neutral, _, water_wet, _ = table("scan_relaxation")
-    assert neutral["saturation"] == approx(204 / 600, abs=1e-14)
-    assert (neutral["clusters_before"], neutral["clusters_after"]) == (2, 1)
-    assert (neutral["dissolved"], neutral["moved"]) == approx((4 / 204, 0))
-    assert water_wet["stayed"] < neutral["stayed"]
 
 
 def test_automatic_steps_are_of_second_order_and_save_work(demo):

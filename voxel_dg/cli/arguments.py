@@ -167,6 +167,22 @@ def _injection(parser: argparse.ArgumentParser) -> None:
     parser.epilog = f"Keys for --set: {keys}, scal.unresolved_water, scal.total_porosity."
 
 
+def _measurement(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument
+    add("source", type=_path, metavar="IMAGE|OUT", help="a labelled scan, or a run's folder")
+    for fluid, c in (("water", -1), ("oil", 1)):
+        note = f"of the {fluid}; may be repeated. In a run, its value of c (default: {c})"
+        add(f"--{fluid}", action="append", metavar="LABEL", help=note)
+    add("--step", type=int, metavar="N", help="of a run's snapshot; default: the last")
+    add("--tension", help="for the capillary pressure (default: the run's, or 30mN/m)")
+    note = "bodies of fewer voxels are specks (default: 10, or 4 in one layer)"
+    add("--smallest", type=int, metavar="N", help=note)
+    note = "leave out the relative permeabilities and the resistivity index"
+    add("--geometry-only", action="store_true", help=note)
+    _permeability(parser)
+    _image_options(parser)
+
+
 def _pressure_steps(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
     add("source", type=_path, metavar="CASE.toml", help="a case file with [fluids]")
@@ -214,7 +230,10 @@ def _view(parser: argparse.ArgumentParser) -> None:
 
 # The module of each command's function, its summary, and its options. The commands of these modules
 # run on all ranks, and the others on rank 0.
-_ON_ALL_RANKS = ("demo", "images", "solving", "permeability", "laboratory", "scal", "mercury")
+_ON_ALL_RANKS = (
+    *("demo", "images", "solving", "permeability"),
+    *("laboratory", "scal", "mercury", "measure"),
+)
 _COMMANDS: dict[str, tuple[Any, ...]] = {
     "demo": ("demo", "flood a grain pack, and analyse another", _demo, _set, _json),
     "info": ("images", "say what was read, and what a run would cost", _source, _set, _json),
@@ -227,6 +246,10 @@ _COMMANDS: dict[str, tuple[Any, ...]] = {
     "mercury": (
         *("mercury", "mercury injection: the intrusion curve, throat sizes, Thomeer's fit"),
         *(_source, _output, _injection, _json),
+    ),
+    "measure": (
+        *("measure", "measure a scan of two fluids: contact angles, curvature, ganglia, kr"),
+        *(_measurement, _output, _json),
     ),
     "run": ("solving", "run a case file, or flood an image along x", _source, _output, _set, _json),
     "resume": ("solving", "continue or extend a run", _folder, _set, _json),
