@@ -2,14 +2,16 @@
 
 import os
 from collections.abc import Sequence
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 import jinja2
 
 from meshing.errors import InputError
+from voxel_dg.analysis.measurement import Measurement
 from voxel_dg.analysis.morphology import analyze
-from voxel_dg.report import laboratory, mercury, pictures, scal, tables
+from voxel_dg.report import laboratory, measurement, mercury, pictures, scal, tables
 from voxel_dg.report.cautions import cautions
 from voxel_dg.report.comparison import Comparison, compare
 from voxel_dg.results.base import BaseResult
@@ -27,7 +29,7 @@ type File = str | os.PathLike[str]
 
 
 def write_report(
-    result: BaseResult,
+    result: BaseResult | Measurement,
     path: File | None = None,
     *,
     others: BaseResult | Sequence[BaseResult] = (),
@@ -36,7 +38,7 @@ def write_report(
     """Write a run's report, as one HTML file that needs no network, and return its path.
 
     Args:
-        result: Of a simulation, a core analysis or a mercury injection.
+        result: Of a simulation, a core analysis, a mercury injection or `measure`.
         path: By default report.html in the run's folder.
         others: Runs whose curves to lay over its own.
         measured: A laboratory's CSV or Excel files, to lay over the curves of an analysis. The
@@ -57,10 +59,16 @@ def write_report(
     others = [others] if isinstance(others, BaseResult) else others
     measured = [measured] if isinstance(measured, str | os.PathLike) else measured
     if is_root():
-        comparison = compare([result, *others], measured) if others or measured else None
+        if not isinstance(result, Measurement):
+            comparison = compare([result, *others], measured) if others or measured else None
+            render = partial(_render, result, comparison)
+        elif others or measured:
+            raise InputError("a measurement has no curves to lay others over; leave them out")
+        else:
+            render = partial(_fill, "measurement.html", **measurement.content(result))
         with publishing(path) as draft:
             # A file name that is not valid Unicode must not stop the report.
-            draft.write_text(_render(result, comparison), encoding="utf-8", errors="replace")
+            draft.write_text(render(), encoding="utf-8", errors="replace")
     return path
 
 
@@ -76,14 +84,8 @@ def _render(result: BaseResult, comparison: Comparison | None) -> str:
         assert isinstance(result, Result)
         page = "page.html"
         steps, content = _content(result, subject)
-    templates = jinja2.Environment(
-        loader=jinja2.PackageLoader("voxel_dg.report", ""),
-        autoescape=True,
-        undefined=jinja2.StrictUndefined,
-        trim_blocks=True,
-        lstrip_blocks=True,
-    )
-    return templates.get_template(page).render(
+    return _fill(
+        page,
         name=result.folder.resolve().name if result.folder else "Run",
         headline=subject.headline,
         status=result.status,
@@ -95,6 +97,17 @@ def _render(result: BaseResult, comparison: Comparison | None) -> str:
         versions=result.summary.get("versions", {}),
         **content,
     )
+
+
+def _fill(page: str, **values: Any) -> str:
+    templates = jinja2.Environment(
+        loader=jinja2.PackageLoader("voxel_dg.report", ""),
+        autoescape=True,
+        undefined=jinja2.StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
+    return templates.get_template(page).render(**values)
 
 
 def _content(result: Result, subject: Subject) -> tuple[list[int], dict[str, Any]]:

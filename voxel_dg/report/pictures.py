@@ -54,7 +54,7 @@ def snapshots(subject: Subject, steps: Sequence[int]) -> dict[str, list[str]]:
         scenes["volume"] = Scene(subject, "c", steps, size=(1000, 720))
     scenes["slices"] = SliceScene(subject, "c", steps)
     return {
-        kind: [_webp(pixels) for pixels in frames(scene, steps, captioned=False)]
+        kind: [webp(pixels) for pixels in frames(scene, steps, captioned=False)]
         for kind, scene in scenes.items()
     }
 
@@ -69,7 +69,8 @@ def chart(draw: Callable[[Axes], None], width: float) -> Chart:
     return Chart(axes.get_title("left"), _address("svg+xml", buffer))
 
 
-def _webp(pixels: Pixels) -> str:
+def webp(pixels: Pixels) -> str:
+    """A picture as a data address."""
     buffer = io.BytesIO()
     PIL.Image.fromarray(pixels).save(buffer, format="webp", quality=88)
     return _address("webp", buffer)
