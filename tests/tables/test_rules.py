@@ -6,7 +6,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from tables.records import read_tables, record_of, smooth
 
-from voxel_dg.results.scal_record import Names
+from voxel_dg.results.scal_record import Names, TrappedBodies
 from voxel_dg.tables.decks import default_text
 from voxel_dg.tables.findings import findings
 
@@ -86,7 +86,15 @@ def test_the_bracket_of_the_residual(cut, reliable):
     text = default_text(record).replace("\n--", "")
     for said in (text, " ".join(found["warnings"])):
         assert ("too small to give a residual CO2" not in said) is reliable
-    assert f"between this and {1 - cut:.3f}" in text
+    assert f"from there to {1 - cut:.3f}" in text
+
+
+@pytest.mark.parametrize(("sizes", "reliable"), [([100, 9000], False), ([8000, 9000], True)])
+def test_one_ganglion_that_holds_nearly_all_gives_no_residual(sizes, reliable):
+    branches = [(1, 1, 0, 0), (0.1, 0, 0.9, 5000)], [(0.3, 0, 0.6, 900), (0.35, 0.1, 0, 0)]
+    record = record_of(*branches, trapped_bodies=TrappedBodies(sizes, [1, 1]))
+    assert findings(record)["residual_oil_reliable"] is reliable
+    assert ("WARNING: the image is too small" not in default_text(record)) is reliable
 
 
 @pytest.mark.parametrize(("step", "warned"), [(0, False), (5, True)])

@@ -120,7 +120,8 @@ def _residual(found: dict[str, Any]) -> tuple[str, str]:
         return residual, origin
     low, high = found["residual_oil_bracket"]
     if not found["residual_oil_reliable"]:
-        return f"{low:z.2f} to {high:z.2f}", "the image is too small to give a residual"
+        ends = dict.fromkeys((f"{low:z.2f}", f"{high:z.2f}"))
+        return " to ".join(ends) + "?", "the image is too small to give a residual"
     return residual, f"{origin}; at most {high:z.3f} in a large sample"
 
 

@@ -35,8 +35,8 @@ def cautions(record: Record, curves: str) -> list[str]:
     """What makes the tables doubtful, one sentence each."""
     names = record.facts.names
     found = list(record.facts.doubts)
-    bracket = trapping.bracket(record.rows_of(record.imbibition))
-    if bracket and not bracket.is_narrow:
+    bracket = trapping.bracket(record)
+    if bracket and not bracket.is_reliable:
         found.append(bracket.doubt(names))
     if record.facts.voxel_size is None:
         found.append("the image has no voxel size, so the capillary pressure is left at zero")
@@ -61,11 +61,11 @@ def _contents(record: Record, keywords: str, curves: str, count: int) -> Iterato
         f"{names.oil}. The relative permeabilities are the {source}, over the absolute "
         f"permeability. Table 1 is primary drainage{', and table 2 imbibition' * (count > 1)}."
     )
-    if bracket := trapping.bracket(record.rows_of(record.imbibition)):
+    if bracket := trapping.bracket(record):
         yield (
             f"Table 2 lets {names.oil} flow down to the residual saturation of {bracket.low:z.3f}. "
-            f"That of a large sample lies between this and {bracket.high:z.3f}. For a flood "
-            "without hysteresis, set SATNUM to 2."
+            f"Its bracket runs from there to {bracket.high:z.3f}, where the {names.oil} stopped "
+            "spanning the sample. For a flood without hysteresis, set SATNUM to 2."
         )
 
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from voxel_dg.results.scal_record import Names, Record, column
 from voxel_dg.tables import fits
-from voxel_dg.tables.trapping import Bracket
+from voxel_dg.tables.trapping import bracket
 
 _NARROW = 0.1  # of the pore volume behind narrow throats, from which the report warns
 _SCATTERED = 0.05  # the same for the standard error of a saturation
@@ -21,7 +21,7 @@ def doubts(record: Record, found: dict[str, Any]) -> list[str]:
         return list(record.facts.doubts)
     return [
         *record.facts.doubts,
-        *_of_the_sample(record, found),
+        *_of_the_sample(record),
         *_of_the_legs(record, found),
         *of_fits(found["fits"] or {}, record.facts.names),
     ]
@@ -39,10 +39,10 @@ def of_fits(found: dict[str, Any], names: Names, model: str | None = None) -> It
             yield f"do not rely on the {fits.MODELS[name].title} fit of {', or '.join(flagged)}"
 
 
-def _of_the_sample(record: Record, found: dict[str, Any]) -> Iterator[str]:
+def _of_the_sample(record: Record) -> Iterator[str]:
     facts = record.facts
-    if found["residual_oil_reliable"] is False:
-        yield Bracket(*found["residual_oil_bracket"]).doubt(facts.names)
+    if (residual := bracket(record)) and not residual.is_reliable:
+        yield residual.doubt(facts.names)
     elif record.trapping() and facts.inlet_zone > facts.averaged_layers[0]:
         yield (
             f"little {facts.names.oil} is trapped within about {facts.inlet_zone} layers of the "

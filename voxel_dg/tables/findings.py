@@ -69,19 +69,19 @@ def _describe_residual(summary: dict[str, Any]) -> str:
         return residual
     high = summary["residual_oil_bracket"][1]
     if not summary["residual_oil_reliable"]:
-        return f"between {residual} and {high:z.3f}: the image is too small to give it"
+        return f"{residual} to {high:z.3f} here, but the image is too small to give it"
     return residual if f"{high:z.3f}" == residual else f"{residual}, and at most {high:z.3f}"
 
 
 def _residual(record: Record) -> dict[str, Any]:
     drained = record.rows_of(record.drainage)
     flooded = record.rows_of(record.imbibition)
-    bracket = trapping.bracket(flooded)
+    bracket = trapping.bracket(record)
     return {
         "initial_oil": drained[-1].oil if drained else None,
         "residual_oil": flooded[-1].oil if flooded else None,
-        "residual_oil_bracket": bracket and list(bracket),
-        "residual_oil_reliable": bracket and bracket.is_narrow,
+        "residual_oil_bracket": bracket and [bracket.low, bracket.high],
+        "residual_oil_reliable": bracket and bracket.is_reliable,
         "residual_oil_spread": float(np.std(flooded[-1].parts)) if flooded else None,
     }
 

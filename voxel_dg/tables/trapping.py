@@ -5,12 +5,14 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from voxel_dg.results.scal_record import Names, Row
+from voxel_dg.results.scal_record import Names, Record, Row
 
 #: Simulators take a relative permeability up to this for zero (TOLCRIT).
 IMMOBILE = 1e-6
 #: An image gives no residual if its bracket is wider than this.
 WIDEST_BRACKET = 0.1
+#: Nor if one ganglion fills more than this of its pores.
+LARGEST_GANGLION = 0.35
 _NO_OIL = 1e-6
 
 
@@ -18,38 +20,58 @@ class Bracket(NamedTuple):
     """Two oil saturations, between which the residual of a large sample lies.
 
     Oil that no longer spans a sample cannot flow through it, but some still leaves by the inlet.
-    In a large sample little would.
+    In a large sample little would. The low end fails in a sample so small that the snap-off of one
+    neck traps nearly all of its oil.
 
     Attributes:
         low: What is left at the end of imbibition.
         high: Where the oil stopped spanning the averaged layers.
+        ganglion: The part of `low` that the largest ganglion holds.
     """
 
     low: float
     high: float
+    ganglion: float
 
     @property
-    def is_narrow(self) -> bool:
-        return self.high - self.low <= WIDEST_BRACKET
+    def is_reliable(self) -> bool:
+        return self.high - self.low <= WIDEST_BRACKET and self.ganglion <= LARGEST_GANGLION
 
     def doubt(self, names: Names) -> str:
-        """Why a wide one gives no residual."""
+        """Why one that is not reliable gives no residual."""
+        cause = (
+            f"it lies between {self.low:z.3f}, where imbibition ends, and {self.high:z.3f}, where "
+            f"the {names.oil} stops spanning the sample"
+        )
+        if self.high - self.low <= WIDEST_BRACKET:
+            cause = (
+                f"one ganglion holds {self.ganglion:.2f} of the {self.low:.3f} that is left, and "
+                "a large sample may trap far less"
+            )
         return (
-            f"the image is too small to give a residual {names.oil} saturation: it lies between "
-            f"{self.low:z.3f}, where imbibition ends, and {self.high:z.3f}, where the {names.oil} "
-            "stops spanning the sample; use a larger image"
+            f"the image is too small to give a residual {names.oil} saturation: {cause}; "
+            "use a larger image"
         )
 
 
-def bracket(imbibition: list[Row]) -> Bracket | None:
-    """None if the rows do not tell whether the oil spans."""
-    spans = [_spans(row) for row in imbibition]
-    if not imbibition or None in spans:
+def bracket(record: Record) -> Bracket | None:
+    """None without an imbibition, or if its rows do not tell whether the oil spans."""
+    rows = record.rows_of(record.imbibition)
+    spans = [_spans(row) for row in rows]
+    if not rows or None in spans:
         return None
     last = max((index for index, spanning in enumerate(spans) if spanning), default=-1)
-    cut = imbibition[min(last + 1, len(imbibition) - 1)]
-    residual = imbibition[-1].oil
-    return Bracket(residual, max(cut.oil, residual))
+    cut = rows[min(last + 1, len(rows) - 1)]
+    residual = rows[-1].oil
+    return Bracket(residual, max(cut.oil, residual), residual * _largest_share(record))
+
+
+def _largest_share(record: Record) -> float:
+    """Of the trapped oil, in one ganglion."""
+    bodies = record.facts.trapped_bodies
+    if not (bodies and bodies.voxels):
+        return 0.0
+    return max(bodies.voxels) / float(np.dot(bodies.voxels, bodies.count))
 
 
 def _spans(row: Row) -> bool | None:

@@ -91,7 +91,7 @@ def _of_each_fluid(axes: Axes, record: Record, quantity: str) -> None:
 def relative_permeability(axes: Axes, record: Record) -> None:
     """With the bracket of the residual."""
     _of_each_fluid(axes, record, "kr")
-    if bracket := trapping.bracket(record.rows_of(record.imbibition)):
+    if bracket := trapping.bracket(record):
         span = 1 - bracket.high, 1 - bracket.low
         axes.axvspan(*span, color=LEGS["imbibition"], alpha=0.15, linewidth=0, label="residual")
     kr_axis(axes, record.facts.names, "Relative permeability", logarithmic=False)
@@ -117,13 +117,10 @@ def tortuosity(axes: Axes, record: Record) -> None:
     axes.set_ylim(1, min(axes.get_ylim()[1], 1000))
 
 
-def _of_each_leg(axes: Axes, record: Record, name: str) -> None:
-    for trace in traces(record):
-        axes.plot(trace["water"], trace[name], color=trace.color, label=trace.label, **trace.style)
-
-
 def resistivity(axes: Axes, record: Record) -> None:
-    _of_each_leg(axes, record, "resistivity_index")
+    for trace in traces(record):
+        index = trace["resistivity_index"]
+        axes.plot(trace["water"], index, color=trace.color, label=trace.label, **trace.style)
     water = column(record.rows, "water")[np.isfinite(column(record.rows, "resistivity_index"))]
     ends = np.array([np.clip(water.min(), 0.01, 0.5), 1])
     axes.plot(ends, ends**-2, color=GREY, linewidth=0.8, label="Archie, n = 2")
@@ -131,8 +128,14 @@ def resistivity(axes: Axes, record: Record) -> None:
 
 
 def leverett(axes: Axes, record: Record) -> None:
-    _of_each_leg(axes, record, "leverett_j")
-    pressure_limits(axes, [(trace["water"], trace["leverett_j"]) for trace in traces(record)])
+    """Of the applied pressure."""
+    row = next(row for row in record.rows if row.leverett_j)
+    factor = (row.leverett_j or 0) / row.pressure_scaled
+    curves = []
+    for trace in traces(record):
+        curves.append((trace["water"], factor * trace["applied_pressure_scaled"]))
+        axes.plot(*curves[-1], color=trace.color, label=trace.label, **trace.style)
+    pressure_limits(axes, curves)
     saturation_axis(axes, record.facts.names, "Leverett J")
 
 
