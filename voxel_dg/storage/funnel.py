@@ -41,12 +41,17 @@ class Funnel:
     Stored arrays have one row for each true voxel of the mask, in C order, whatever the
     partition. The runs are cut into blocks, and in each round every rank deals with one block of
     its run. All methods are collective.
+
+    Args:
+        grid: The cells.
+        coarsening: Blocks are so many times larger, which suits rows of a byte or two.
     """
 
-    def __init__(self, grid: Any) -> None:
+    def __init__(self, grid: Any, coarsening: int = 1) -> None:
         self.comm, self.cells, self._voxels = grid.comm, int(grid.global_size), grid.voxels
         ranks, box = self.comm.size, math.prod(grid.shape)
-        step, size = (min(SPAN, n // (_FEWEST_BLOCKS * ranks) + 1) for n in (box, self.cells))
+        span = SPAN * coarsening
+        step, size = (min(span, n // (_FEWEST_BLOCKS * ranks) + 1) for n in (box, self.cells))
         self._order, cuts = _in_c_order(grid.voxels, grid.shape, np.arange(0, box + step, step))
         totals = np.empty_like(cuts)
         self.comm.Allreduce(cuts, totals)
@@ -108,7 +113,7 @@ class Funnel:
     def _rounds(self) -> Iterator[_Round]:
         for starts, stops in pairwise(self._cuts):
             cells = np.concatenate([self._order[a:b] for a, b in zip(starts, stops, strict=True)])
-            yield _Round(self.comm, cells, stops - starts, self._voxels[cells])
+            yield _Round(self.comm, cells, stops - starts, self._voxels)
 
     def _without_rows(self, arrays: CellArrays) -> dict[str, np.ndarray]:
         return {name: values[self._order[:0]] for name, values in arrays.items()}
@@ -134,7 +139,7 @@ class _Round:
     Args:
         cells: This rank's cells in those blocks, block after block.
         counts: How many of them lie in each rank's block.
-        voxels: Their flat indices in the mask.
+        voxels: The flat index in the mask of each of this rank's cells.
     """
 
     def __init__(self, comm: Any, cells: np.ndarray, counts: np.ndarray, voxels: np.ndarray):
@@ -142,7 +147,8 @@ class _Round:
         self._owned, self._held = counts, np.empty_like(counts)
         if comm.size > 1:
             comm.Alltoall(self._owned, self._held)
-            self._order = np.argsort(self._swap(voxels, self._owned, self._held), kind="stable")
+            arrived = self._swap(voxels[cells], self._owned, self._held)
+            self._order = np.argsort(arrived, kind="stable")
 
     def gather(self, values: np.ndarray) -> np.ndarray:
         """This rank's block, from every rank's values for its `cells`."""
