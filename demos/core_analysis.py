@@ -1,21 +1,26 @@
-"""A scan's drainage and imbibition, beside measurements on Berea cores and a network model.
+"""Relative permeabilities of Berea and Bentheimer beside their cores, in drainage and waterflood.
 
-The angles are usual ones for a clean, water-wet sandstone, and nothing is fitted. The cores are not
-the scanned sample, and their figures are second-hand, from the repositories rahulverma88/lsmpqs-1.0
-and funk00sh/co2-capillary-trapping. A core's saturation also counts the water in clay and in pores
-below the voxel, so the distance to Oak's curves is given with and without that share. The network
-model is pnflow on Imperial College's scan of Berea, with two extractions of its network.
+All settings are the defaults, and nothing is fitted. No core is the scanned sample, and the cores'
+waterfloods start from less oil than ours. Give each rock as an image or as the folder of a finished
+analysis. With neither, a generated pack is analysed.
 
-With --refine, the drainage is repeated on smoothly refined voxels. In place of an image, you may
-give the folder of a finished analysis.
+--laboratory names a folder with the measurements, as CSV files with these names and columns:
 
-The whole scan: python demos/core_analysis.py berea.npz
-Its resolution:  python demos/core_analysis.py berea.npz --crop 0:160,0:160,0:160 --refine 2
+    oak_drainage_kr.csv            phase (water or oil), Sw, kr
+    oak_hysteresis_juanes2006.csv  curve (krg_imbibition), own_phase_saturation, kr
+    berea_kr_leoben.csv, bentheimer_kr_jackson.csv
+                                   direction (drainage or imbibition), sw_frac, krw_frac, kro_frac
+    bentheimer_waterflood_waterwet_imperial.csv    sw_frac, krw_frac, kro_frac
+
+docs/scal.md credits their sources.
+
+python demos/core_analysis.py --berea berea.npz --bentheimer bentheimer.npz --laboratory measured
 """
 
 from argparse import Namespace
+from collections.abc import Iterator
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import common
 import headline
@@ -23,128 +28,145 @@ import numpy as np
 
 import voxel_dg as vd
 
-RECEDING, ADVANCING = 10, 30
-# Oak's steady-state primary drainage: water saturation, kr of water and kr of oil.
-OAK = np.array(
-    [
-        [0.3, 0.4, 0.5, 0.6, 0.7, 0.8, 0.9],
-        [0.002, 0.002, 0.014, 0.048, 0.15, 0.34, 0.63],
-        [0.83, 0.60, 0.34, 0.19, 0.11, 0.048, 0.020],
-    ]
-)
-UNRESOLVED = 0.24  # of the pore volume of Oak's core
-LAND_CORES = {"Pentland et al.; Akbarabadi and Piri": 0.88, "Krevor et al.": 1.16}
-# For each network: Land's constant, and the kPa of half drainage at 30 mN/m.
-PNFLOW = {"pnflow, today's network": (1.92, 4.1), "pnflow, Dong and Blunt's": (0.54, 5.5)}
-WATER = "water_saturation_averaged"
+BRANCHES = {"drainage": "drainage", "imbibition": "waterflood"}
+COLORS = {"water": "#2b6ca3", "oil": "#e4572e"}
+MARKERS = {"Oak": "o", "Leoben": "s", "Jackson et al.": "o", "Zhang et al.": "s"}
+SMALLEST = 1e-4  # kr on the logarithmic scale
 
 
-def drainage(result: Any, name: str, water: Any, unresolved: float = 0.0) -> np.ndarray:
-    """A column of primary drainage at these saturations of a core."""
-    first = result["cycle"] == 1
-    saturations = unresolved + (1 - unresolved) * result[WATER][first]
-    return np.interp(water, saturations[::-1], result[name][first][::-1])
+class Points(NamedTuple):
+    """One fluid's measured relative permeability against the water saturation."""
+
+    source: str
+    branch: str
+    fluid: str
+    water: np.ndarray
+    kr: np.ndarray
 
 
-def analyse(rock: vd.Image, folder: Path, **options: Any) -> Any:
-    angles = {"receding_angle": RECEDING, "advancing_angle": ADVANCING}
-    result = vd.scal(rock, folder, overwrite=True, **angles, **options)
-    if result.status != "finished":
-        raise SystemExit("error: interrupted")
+def read(path: Path) -> np.ndarray:
+    if not path.is_file():
+        raise vd.InputError(f"{path} is missing; see --help for the files of --laboratory")
+    return np.genfromtxt(path, delimiter=",", names=True, dtype=None, encoding="utf-8")
+
+
+def steady_state(source: str, table: np.ndarray) -> Iterator[Points]:
+    """From a table with both fluids in each row. One without directions is a waterflood."""
+    for branch in BRANCHES:
+        if "direction" in (table.dtype.names or ()):
+            rows = table[table["direction"] == branch]
+        else:
+            rows = table if branch == "imbibition" else table[:0]
+        for fluid in COLORS if len(rows) else ():
+            yield Points(source, branch, fluid, rows["sw_frac"], rows[f"kr{fluid[0]}_frac"])
+
+
+def berea_cores(folder: Path) -> Iterator[Points]:
+    oak = read(folder / "oak_drainage_kr.csv")
+    for fluid in COLORS:
+        rows = oak[oak["phase"] == fluid]
+        yield Points("Oak", "drainage", fluid, rows["Sw"], rows["kr"])
+    oak = read(folder / "oak_hysteresis_juanes2006.csv")
+    rows = oak[oak["curve"] == "krg_imbibition"]
+    yield Points("Oak", "imbibition", "oil", 1 - rows["own_phase_saturation"], rows["kr"])
+    yield from steady_state("Leoben", read(folder / "berea_kr_leoben.csv"))
+
+
+def bentheimer_cores(folder: Path) -> Iterator[Points]:
+    yield from steady_state("Jackson et al.", read(folder / "bentheimer_kr_jackson.csv"))
+    flood = read(folder / "bentheimer_waterflood_waterwet_imperial.csv")
+    yield from steady_state("Zhang et al.", flood)
+
+
+CORES = {"Berea": berea_cores, "Bentheimer": bentheimer_cores}
+
+
+def analysis(source: str | vd.Image, folder: Path, crop: str | None) -> Any:
+    """A finished analysis with relative permeabilities: the one in a folder, or a new one."""
+    if isinstance(source, str) and Path(source, "scal.csv").exists():
+        result = vd.load_result(source)
+    else:
+        rock = vd.read_image(source, crop=crop) if isinstance(source, str) else source
+        result = vd.scal(rock, folder, overwrite=True)
+    if result.status != "finished" or not result.record.imbibition or np.isnan(result["kr_oil"][0]):
+        raise vd.InputError(f"{result.folder} has no finished waterflood with permeabilities")
     return result
 
 
-def compare(result: Any, output: Path) -> common.Table:
-    table = common.Table(
-        output / "core_analysis.csv",
-        **{"unresolved": ".2f", "rms_water": ".3f", "rms_oil": ".3f", "rms_both": ".3f"},
-        **{"initial_oil": ".3f", "residual_oil": ".3f", "land_c": ".2f"},
-    )
-    for share in (0.0, UNRESOLVED):
-        misses = [drainage(result, f"kr_{f}", OAK[0], share) for f in ("water", "oil")] - OAK[1:]
-        water, oil = np.sqrt((misses**2).mean(axis=1))
-        found = {
-            name: (1 - share) * result.summary[name] for name in ("initial_oil", "residual_oil")
-        }
-        land = result.summary["land_c"] and result.summary["land_c"] / (1 - share)
-        both = np.sqrt((misses**2).mean())
-        table.add(
-            unresolved=share, rms_water=water, rms_oil=oil, rms_both=both, land_c=land, **found
-        )
-    return table
+def curve(result: Any, branch: str, fluid: str) -> tuple[np.ndarray, np.ndarray]:
+    """Rising water saturations, and the fluid's relative permeability at each."""
+    rows = result.record.rows_of(getattr(result.record, branch))
+    water, kr = np.array(sorted((row.water, getattr(row, f"kr_{fluid}")) for row in rows)).T
+    return water, kr
 
 
-def draw(result: Any, path: Path) -> None:
-    water, first = result[WATER], result["cycle"] == 1
-    with common.figure(path, 1, 3, (12.5, 3.9)) as (pressure, flow, trapping):
-        for cycle, name in ((1, "drainage"), (2, "imbibition")):
-            rows = result["cycle"] == cycle
-            pressure.plot(water[rows], result["pressure_pa"][rows] / 1e3, ".-", label=name)
-        for (name, (_, kilopascals)), marker in zip(PNFLOW.items(), "^v", strict=True):
-            pressure.plot(0.5, kilopascals, marker, color="0.3", label=name)
-        top = 3e-3 * drainage(result, "pressure_pa", 0.5)
-        pressure.set(
-            ylim=(-0.05 * top, top), xlabel="water saturation", ylabel="capillary pressure (kPa)"
-        )
-        for fluid, color, measured in (("water", "C0", OAK[1]), ("oil", "C3", OAK[2])):
-            kr = result[f"kr_{fluid}"][first]
-            core = UNRESOLVED + (1 - UNRESOLVED) * water[first]
-            flow.plot(core, kr, color=color, label=f"{fluid}, with unresolved water")
-            flow.plot(water[first], kr, ":", color=color, label=f"{fluid}, as scanned")
-            flow.plot(OAK[0], measured, "o", color=color, fillstyle="none", label=f"{fluid}, Oak")
-        flow.set(xlim=(0, 1), xlabel="water saturation", ylabel="relative permeability in drainage")
-        initial = np.linspace(0, 1)
-        constants = LAND_CORES | {name: land for name, (land, _) in PNFLOW.items()}
-        for (name, land), style in zip(
-            constants.items(), ("k-", "k--", "C7-.", "C7:"), strict=True
-        ):
-            trapping.plot(initial, initial / (1 + land * initial), style, label=name, linewidth=1)
-        ours = [result.summary[name] for name in ("initial_oil", "residual_oil")]
-        spread = result.summary["residual_oil_spread"]
-        trapping.errorbar(*ours, spread, fmt="o", color="C3", label="voxel-dg, as scanned")
-        trapping.set(xlabel="initial oil", ylabel="residual oil", ylim=(0, 0.9))
-        for axes in (pressure, flow, trapping):
-            axes.legend(fontsize="x-small", frameon=False)
+def distances(result: Any, points: Points) -> dict[str, Any]:
+    """Root mean squares over the measured points within our range of saturations."""
+    water, kr = curve(result, points.branch, points.fluid)
+    within = (points.water >= water[0]) & (points.water <= water[-1])
+    ours, theirs = np.interp(points.water[within], water, kr), points.kr[within]
+    flowing = np.minimum(ours, theirs) > 10 * SMALLEST
+    decades = np.log10(ours[flowing] / theirs[flowing])
+    return {
+        "points": int(within.sum()),
+        "rms": np.sqrt(np.mean((ours - theirs) ** 2)) if within.any() else None,
+        "rms_decades": np.sqrt(np.mean(decades**2)) if flowing.any() else None,
+    }
 
 
-def refine(rock: vd.Image, result: Any, parts: int, output: Path) -> None:
-    table = common.Table(
-        output / "refinement.csv", refine="d", half_drained_pa=".0f", change="+.1%"
-    )
-    fine = analyse(rock.refine(parts, "smooth"), output / "refined", cycles=1, properties=[])
-    pressures = []
-    for run in (result, fine):
-        first = run["cycle"] == 1
-        points = run["water_saturation"][first][::-1], run["pressure_pa"][first][::-1]
-        pressures.append(np.interp(0.5, *points))
-    table.add(refine=1, half_drained_pa=pressures[0])
-    table.add(refine=parts, half_drained_pa=pressures[1], change=pressures[1] / pressures[0] - 1)
+def draw(axes: Any, result: Any, branch: str, cores: list[Points], scale: str) -> None:
+    for fluid, color in COLORS.items():
+        axes.plot(*curve(result, branch, fluid), color=color, label=f"{fluid}, computed")
+    for points in cores:
+        if points.branch == branch:
+            style = {"color": COLORS[points.fluid], "fillstyle": "none", "markersize": 4}
+            label = f"{points.fluid}, {points.source}"
+            axes.plot(points.water, points.kr, MARKERS[points.source], label=label, **style)
+    limits = (SMALLEST, 1.3) if scale == "log" else (-0.02, 1.02)
+    axes.set(xlim=(0, 1), yscale=scale, ylim=limits, xlabel="water saturation")
+    if scale == "linear":
+        axes.legend(fontsize="x-small", frameon=False, loc="upper center", bbox_to_anchor=(0.62, 1))
 
 
 def main(options: Namespace) -> None:
-    def generate() -> vd.Image:
+    sources = {name: path for name in CORES if (path := getattr(options, name.lower()))}
+    if not sources:
         pack = vd.grain_pack((options.size,) * 3, radius=options.size / 8, porosity=0.22)
-        return vd.Image(pack.pore, voxel_size="5 um")
-
-    done = options.image and Path(options.image, "scal.csv").exists()
-    result = vd.load_result(options.image) if done else None
-    rock = result.image if result else common.rock(options, generate, voxel_size=options.voxel_size)
-    if rock.voxel_size is None:
-        raise vd.InputError("the image has no voxel size; give --voxel-size, as in 5.345um")
-    result = result or analyse(rock, options.output / "scal")
-    scanned, whole = (row["rms_both"] for row in compare(result, options.output).rows)
-    found = f"RMS {scanned:.3f}; {whole:.3f} with unresolved water"
-    headline.record(options, "`scal`: relative permeability", "Oak's Berea core", found)
-    draw(result, options.output / "core_analysis.png")
-    if options.refine > 1:
-        refine(rock, result, options.refine, options.output)
+        sources = {"Pack": vd.Image(pack.pore, voxel_size="5 um")}
+    measured = CORES.keys() & sources if options.laboratory else ()
+    cores = {name: list(CORES[name](options.laboratory)) for name in measured}
+    results = {
+        name: analysis(source, options.output / name.lower(), options.crop)
+        for name, source in sources.items()
+    }
+    names = dict.fromkeys(("rock", "branch", "fluid", "core"), "s")
+    table = common.Table(
+        options.output / "core_analysis.csv", **names, points="d", rms=".3f", rms_decades=".2f"
+    )
+    size = (14, 3.5 * len(results))
+    path = options.output / "core_analysis.png"
+    with common.figure(path, len(results), 4, size, squeeze=False) as grid:
+        for (name, result), row in zip(results.items(), grid, strict=True):
+            panels = [(branch, scale) for branch in BRANCHES for scale in ("linear", "log")]
+            for axes, (branch, scale) in zip(row, panels, strict=True):
+                draw(axes, result, branch, cores.get(name, []), scale)
+                axes.set_title(f"{name}, {BRANCHES[branch]}", loc="left", fontsize="medium")
+            row[0].set_ylabel("relative permeability")
+            for points in cores.get(name, []):
+                where = {"branch": BRANCHES[points.branch], "fluid": points.fluid}
+                table.add(rock=name, **where, core=points.source, **distances(result, points))
+    oak = [row["rms"] for row in table.rows if (row["core"], row["branch"]) == ("Oak", "drainage")]
+    if oak:
+        found = "RMS {:.3f} for water and {:.3f} for oil in drainage".format(*oak)
+        headline.record(options, "`scal`: relative permeability", "Oak's Berea core", found)
 
 
 if __name__ == "__main__":
     parser = common.parser(__doc__)
-    common.add_image(parser)
     add = parser.add_argument
-    add("--voxel-size", help="if the file gives none, as in 5.345um")
-    add("--size", type=common.count, default=96, help="voxels along a side of the generated pack")
-    add("--refine", type=common.count, default=1, help="also drain on voxels divided so often")
+    for rock in CORES:
+        add(f"--{rock.lower()}", metavar="PATH", help=f"a scan of {rock}, or its analysis")
+    add("--laboratory", type=Path, metavar="FOLDER", help="the measurements")
+    add("--crop", help="of the scans, as in 0:80,0:80,0:80")
+    add("--size", type=common.count, default=64, help="voxels along a side of the generated pack")
     common.launch(main, parser)

@@ -28,15 +28,19 @@ def assert_same(result, analysed):
         np.testing.assert_allclose(result[name], analysed[name], rtol=3e-3)
 
 
-def test_signals_in_every_stage_lose_nothing(pack, analysed, tmp_path, monkeypatch):
+def interrupt_now_and_then(monkeypatch, every=13):
     say, said = experiment.Experiment._say, []
 
     def interrupting(self, text):
         said.append(say(self, text))
-        if len(said) % 13 == 0:
+        if len(said) % every == 0:
             os.kill(os.getpid(), signal.SIGINT)
 
     monkeypatch.setattr(experiment.Experiment, "_say", interrupting)
+
+
+def test_signals_in_every_stage_lose_nothing(pack, analysed, tmp_path, monkeypatch):
+    interrupt_now_and_then(monkeypatch)
     stops = []
     while (result := vd.scal(pack, tmp_path, cycles=3)).status == "interrupted":
         stops.append(result["cycle"][-1])
@@ -46,7 +50,7 @@ def test_signals_in_every_stage_lose_nothing(pack, analysed, tmp_path, monkeypat
     assert_same(result, analysed)
 
 
-def test_a_full_disk_loses_nothing(pack, analysed, tmp_path, monkeypatch):
+def test_a_full_disk_loses_nothing(tube, monkeypatch):
     save = scal_files.save
 
     def failing(record, folder):
@@ -57,9 +61,9 @@ def test_a_full_disk_loses_nothing(pack, analysed, tmp_path, monkeypatch):
     with monkeypatch.context() as patch, pytest.raises(WriteError):
         patch.setattr(scal_files, "save", failing)
         patch.setattr(experiment, "_SAVING_SHARE", 1)
-        vd.scal(pack, tmp_path, cycles=3)
-    assert vd.load_result(tmp_path).steps == list(range(6))
-    assert_same(vd.scal(pack, tmp_path, cycles=3), analysed)
+        vd.scal(tube, "out")
+    assert vd.load_result("out").steps == list(range(6))
+    assert_same(vd.scal(tube, "out"), vd.scal(tube, "whole"))
 
 
 def test_an_analysis_that_ends_before_its_image_is_stored_starts_again(tube, monkeypatch):
@@ -75,6 +79,7 @@ def test_an_analysis_that_ends_before_its_image_is_stored_starts_again(tube, mon
     assert vd.scal(tube, "out", **options).status == "finished"
 
 
+@pytest.mark.validation
 def test_a_killed_analysis_resumes_on_two_ranks(pack, analysed, tmp_path):
     np.savez(tmp_path / "pack.npz", pore=pack.pore, voxel_size=pack.voxel_size)
     words = ["-m", "voxel_dg", "scal", "pack.npz", "-o", "out", "--set", "scal.cycles=3"]
@@ -87,3 +92,23 @@ def test_a_killed_analysis_resumes_on_two_ranks(pack, analysed, tmp_path):
     done = python("-m", "voxel_dg", "resume", "out", ranks=2, cwd=tmp_path)
     assert done.stderr.count("Breakthrough") == 1
     assert_same(vd.load_result(tmp_path / "out"), analysed)
+
+
+@pytest.mark.validation
+def test_signals_lose_nothing_of_a_mixed_wet_trapping_curve(pack, tmp_path, monkeypatch):
+    options = {"initial_oil": [0.4, 0.8], "oil_wet": {"fraction": 0.5}, "angle_spread": 5}
+    whole = vd.scal(pack, tmp_path / "whole", **options)
+    interrupt_now_and_then(monkeypatch)
+    while (result := vd.scal(pack, tmp_path / "parts", **options)).status == "interrupted":
+        pass
+    assert_same(result, whole)
+    assert result.record.legs == whole.record.legs
+
+
+def test_doubts_about_the_image_outlast_a_resume(tube, monkeypatch):
+    wide = np.pad(np.ones((30, 12), bool), ((1, 1), (0, 0)))
+    interrupt_now_and_then(monkeypatch, every=2)
+    assert vd.scal(wide, "out", cycles=1, properties=[]).status == "interrupted"
+    monkeypatch.setattr(experiment.Experiment, "_say", lambda *_: None)
+    summary = scal_run.resume("out", world()).summary
+    assert summary["status"] == "finished" and "may be inverted" in summary["warnings"][0]

@@ -20,6 +20,7 @@ def pressure_at(rows, water):
     return np.interp(water, [r.water for r in rows], [r.applied_pressure_pa for r in rows])
 
 
+@pytest.mark.slow
 def test_legs_turn_at_their_targets_and_stay_within_the_outer_loop(pack, analysed, tmp_path):
     legs = [{"water": 0}, {"water": 0.4}, {"oil": 0.75}, {"pressure": "4.5 kPa"}, {"water": 0.2}]
     result = vd.scal(pack, tmp_path, legs=legs, **QUICK)
@@ -45,6 +46,7 @@ def test_targets_that_lie_the_same_way_share_a_leg(tube):
     assert result.summary["residual_oil"] < 0.01
 
 
+@pytest.mark.slow
 def test_one_drainage_gives_the_residual_of_each_initial_saturation(pack, tmp_path):
     result = vd.scal(pack, tmp_path / "all", initial_oil=[0.8, 0.3, 0.55], **QUICK)
     with (result.folder / "trapping.csv").open() as file:

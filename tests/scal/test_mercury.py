@@ -32,6 +32,8 @@ def test_a_round_tube_fills_at_its_diameter_and_then_its_skin(tmp_path, monkeypa
     assert sizes["pore_volume_share"].sum() == pytest.approx(table["mercury_saturation"][-1], 1e-3)
     assert Path("out/mercury.png").read_bytes().startswith(b"\x89PNG")
     np.testing.assert_array_equal(vd.load_result("out")["pressure_pa"], table["pressure_pa"])
+    cli("export out c.npy")
+    np.testing.assert_array_equal(np.load("c.npy") > 0, pore)
     cli("mercury out/case.toml -o again")
     assert Path("again/mercury.csv").read_text() == Path("out/mercury.csv").read_text()
 
