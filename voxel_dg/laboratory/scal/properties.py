@@ -40,7 +40,7 @@ class Properties:
         aged_at = drained.pressure_scaled if drained else None
         history = History(row.pressure_scaled, row.highest, snapshot.get("oil_wet"), aged_at)
         oil = oil_fraction(snapshot["state"])
-        trapped = snapshot["trapped"], snapshot.get("trapped_water")
+        trapped = snapshot.get("trapped"), snapshot.get("trapped_water")
         found = self._transport.relative(oil, *trapped, history, self._absolute)
         row = replace(row, **found, solved=True)  # type: ignore[arg-type]
         return replace(
