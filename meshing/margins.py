@@ -46,7 +46,7 @@ def find_margins(image: Image) -> Margins:
     """The blank layers that are no part of the sample."""
     found = _peel(image)
     inner = within(found, image.parts.labels.shape)
-    axes = rock_axes(image.parts.labels, inner) if found else []
+    axes = rock_axes(image, inner) if found else []
     if not axes:
         return Margins([], [])
     if len(axes) == 2:
@@ -93,8 +93,14 @@ def filled_box(sample: Slabs) -> Window | None:
     return box if np.prod(window_shape(box)) == sample.count() else None
 
 
-def rock_axes(labels: Slabs, box: Window) -> list[int]:
+def structure(image: Image) -> Slabs:
+    """The labels, or the pores alone if these hold several fluids: a drop makes no shape rock."""
+    return image.parts.pore if len(image.pore_labels) > 1 else image.parts.labels
+
+
+def rock_axes(image: Image, box: Window) -> list[int]:
     """The axes along which irregular rock varies: two in a section, and none in a built shape."""
+    labels = structure(image)
     local = labels.within(box)
     # The sums along each axis stand for the layers: those that are equal have equal sums.
     along_z = labels.sum(local.sum(axis=0, dtype=np.int64))

@@ -7,10 +7,11 @@ import numpy as np
 
 from meshing.collective import anywhere
 from meshing.cores import CUT_SURFACE, Core, corner_labels
+from meshing.crop import Window
 from meshing.cylinders import NARROWEST
 from meshing.errors import InputError
 from meshing.image import Image
-from meshing.margins import rock_axes
+from meshing.margins import rock_axes, structure
 from meshing.sample import Scan, find_stencil
 from meshing.threshold import segment
 
@@ -51,7 +52,7 @@ def check_for_core(
     """
     if not _worth_a_search(image, scan, uncropped):
         return []
-    if uncropped and threshold != "otsu" and not rock_axes(image.parts.labels, scan.window):
+    if uncropped and threshold != "otsu" and not _has_grains(image, scan.window):
         return []
     found = find_stencil(scan, threshold, outside, lambda core: _is_rock(core, image.pore_labels))
     if found is None:
@@ -97,8 +98,9 @@ def _check_surroundings(image: Image, axis: int, label: int) -> None:
     if outside is None:
         return
     middle = tuple(slice(length // 4, length - length // 4) for length in labels.shape)
-    varied = len(rock_axes(labels, middle))
-    if varied and not anywhere(labels, (labels.within(middle) == label).any()):
+    varied = len(rock_axes(image, middle))
+    is_fluid = label in image.pore_labels and len(image.pore_labels) > 1
+    if varied and not is_fluid and not anywhere(labels, (labels.within(middle) == label).any()):
         remedy = f"--outside {label}"
     elif varied == 3 and labels.shape[axis] >= _LONG and _has_cut_rim(others, outside):
         remedy = "--crop within the rock, --mask FILE or, for a round core, --mask cylinder"
@@ -137,6 +139,17 @@ def _has_cut_rim(others: np.ndarray, outside: np.ndarray) -> bool:
     depth = ndimage.distance_transform_cdt(~outside, "taxicab")
     behind = others[depth > _RIM]
     return bool(behind.size and others[depth == 1].mean() >= _CUT_RIM * behind.mean())
+
+
+def _has_grains(image: Image, box: Window) -> bool:
+    """Whether it is irregular, and some rows cross more than one wall or grain."""
+    labels = structure(image)
+    crossings = (
+        np.count_nonzero(np.diff(layer, axis=axis), axis=axis).max()
+        for layer in labels.local
+        for axis in (0, 1)
+    )
+    return anywhere(labels, any(count > 2 for count in crossings)) and bool(rock_axes(image, box))
 
 
 def _worth_a_search(image: Image, scan: Scan, whole: bool) -> bool:

@@ -219,3 +219,11 @@ def test_packs_are_whole(read):
     for seed, shape in enumerate([(24, 24, 24), (60, 60), (32, 16, 16)] * 4):
         pack = grain_pack(shape, 3 + seed % 5, 0.3 + 0.05 * seed, seed)
         assert read(pack.pore).shape == pack.shape
+
+
+def test_a_drop_on_a_wall_is_no_rock(read):
+    for tilt in 0, 0.4, 1.1:
+        drop = np.where(np.hypot(np.hypot(X - 0.3, Y + 3.2), Z + 0.1) < 12, 2, 0)
+        values = np.where(Y + tilt * X < -9, 1, drop)
+        for scan in values, values[16]:
+            assert read(scan, pore=[0, 2]).bulk_voxels == scan.size
