@@ -18,13 +18,12 @@ from numpy.typing import NDArray
 from voxel_dg.coupled.momentum import Momentum
 from voxel_dg.discretisation.blocks import reference_blocks
 from voxel_dg.physics.model import CahnHilliard
-from voxel_dg.stokes.cycles import DarcyCycle
+from voxel_dg.stokes.network import Network
 from voxel_dg.stokes.solver import Blocks, krylov
 
 _MOBILITY = 1 / 16  # at a unit viscosity: that of a diffusion length of half a voxel
 _COMPLIANCE = 1e-9  # fixes the pressure of a trapped drop, and leaks a flux of this size
 _RTOL, _ROUNDS = 3e-4, 2  # the cycles have single precision, so a second solve adds the last digits
-_TIE = 1e-5  # in the cycles, a share of the diagonal that stands for that compliance
 _VELOCITY, _PRESSURES = slice(3), slice(3, 5)  # the rows of the unknowns
 
 
@@ -38,24 +37,22 @@ class _HeldFlow:
         on_faces = np.sign(c + below)
         self._shares = [operator.active * (1 + sign * on_faces) / 2 for sign in (1, -1)]
         mobility = _MOBILITY / math.sqrt(momentum.coupling.viscosity_ratio)
-        self._sliding = operator.darcy(mobility * (c * below < 0))
-        self._sliding.shift[:] = 0
+        self._sliding = mobility * (c * below < 0)
         self._blocks = Blocks(operator)
         drift, self._viscosity = self._blocks.drift, np.ones(len(c))
         if viscosity := momentum.viscosity:
             viscosity.update(c[momentum.rows])
             drift, self._viscosity = self._blocks.set_viscous(viscosity.faces), viscosity.means
-        self._cycles = [self._darcy_cycle(drift * share) for share in self._shares]
+        self._networks = [self._darcy(drift * share) for share in self._shares]
         self._flow, self._product = np.zeros((2, momentum.size))
 
-    def _darcy_cycle(self, conductance: NDArray) -> tuple[DarcyCycle, NDArray]:
-        """For one fluid; and the cells in which it has a pressure."""
-        darcy, cycle = self._operator.darcy(conductance), DarcyCycle(self._blocks.levels)
-        darcy.shift *= self._operator.real
-        links = darcy.weights.sum(axis=1)
-        darcy.shift += _TIE * links
-        cycle.set(darcy)
-        return cycle, darcy.shift > 0
+    def _darcy(self, conductance: NDArray) -> tuple[Network, NDArray]:
+        """The network of these conductances `[axis, cell]`, and the cells that it reaches."""
+        channel = self._operator.grid
+        ghosted = channel.ghosted(conductance.T.astype(np.float32))
+        above = ghosted[channel.neighbours[:, 1::2], np.arange(3)]
+        reached = (conductance.any(axis=0) | above.any(axis=1)) & self._operator.real
+        return Network(channel, ghosted), reached
 
     def _apply(self, x: NDArray, out: NDArray) -> None:
         operator, momentum = self._operator, self._momentum
@@ -63,22 +60,20 @@ class _HeldFlow:
         momentum.apply(self._flow, None, self._product)
         out[_VELOCITY] = momentum.split(self._product)[_VELOCITY]
         first, second = x[_PRESSURES]
-        slid = np.empty(len(first))
-        self._sliding.apply(operator.ghosted(0, first - second), slid)
+        sliding = np.zeros((3, len(first)))
+        operator.add_gradient(self._sliding, first - second, sliding)
         rows = zip(self._shares, x[_PRESSURES], out[_PRESSURES], (1, -1), strict=True)
         for share, pressure, balance, sign in rows:
             operator.add_gradient(share, pressure, out)
-            balance[:] = operator.convergence(share * x[_VELOCITY]) - sign * slid
+            balance[:] = operator.convergence(share * x[_VELOCITY] - sign * sliding)
             balance -= _COMPLIANCE * pressure
 
     def _precondition(self, residual: NDArray, out: NDArray) -> None:
         self._blocks.velocity.apply(residual, out)
         out[_VELOCITY] *= self._operator.active
-        rows = zip(self._cycles, residual[_PRESSURES], out[_PRESSURES], strict=True)
-        for (cycle, present), balance, pressure in rows:
-            cycle.apply(balance, pressure)
-            pressure += self._viscosity * balance
-            pressure *= present
+        rows = zip(self._networks, residual[_PRESSURES], out[_PRESSURES], strict=True)
+        for (network, reached), balance, pressure in rows:
+            pressure[:] = (network.cycle(balance) + self._viscosity * balance) * reached
 
     def fluxes(self, driven: int) -> tuple[NDArray, int]:
         """This rank's flux of each fluid under a unit pressure drop in one; and the iterations."""
