@@ -12,11 +12,12 @@ from voxel_dg.subvoxel.continua import Continua, History
 # The water under an oil-wet wall lies in pockets that oil parts. It keeps this share of its
 # conductance, so that the resistivity stays finite. The figure is an assumption.
 _LEAK = 0.01
-#: Permeabilities below this, in squared voxel edges, count as zero.
-LEAST_PERMEABILITY = 1e-14
-_LEAST_CONDUCTIVITY = 1e-10
+# Smaller values count as zero, since they would only slow the solves. A skin that passes this
+# little gives a relative permeability near 1e-9. Lengths are in voxels.
+_LEAST_SKIN, _LEAST_PERMEABILITY, _LEAST_CONDUCTIVITY = 1e-9, 1e-14, 1e-10
 
 type Values = NDArray[np.float32] | None
+type Pairs = list[tuple[float, float]]
 
 
 class Pathway(NamedTuple):
@@ -59,59 +60,49 @@ class Pathways:
 
     def water(self, oil: NDArray, history: History) -> Pathway:
         """In a state, which is given as for `Continua.fluids`."""
-        saturation = 1 - self._skin_oil(oil, history)
-        flowing = conducting = np.float32(1)
-        if history.oil_wet is not None:
-            flowing = ~history.oil_wet[self._walls]
-            conducting = np.where(flowing, np.float32(1), np.float32(_LEAK))
-        full, entered = [], []
-        for medium in self._continua.media:
-            full.append((medium.permeability, medium.conductivity))
-            entered.append(medium.water_transport(history.pressure, history.highest))
-        return self._pathway(saturation, flowing, conducting, oil, full, entered)
+        media = self._continua.media
+        wets = np.True_ if history.oil_wet is None else ~history.oil_wet[self._walls]
+        in_skin = self._in_skin(1 - self._skin_oil(oil, history), wets, _LEAK)
+        full = [(medium.permeability, medium.conductivity) for medium in media]
+        entered = [medium.water_transport(history.pressure, history.highest) for medium in media]
+        return self._with_labels(in_skin, oil, full, entered)
 
     def oil(self, oil: NDArray, history: History) -> Pathway:
         """The same for oil, which passes along the walls only where they are oil-wet."""
-        media = self._continua.media
+        media, in_skin = self._continua.media, Pathway()
+        if history.oil_wet is not None:
+            in_skin = self._in_skin(self._skin_oil(oil, history), history.oil_wet[self._walls], 0.0)
         entered = [medium.oil_transport(history.pressure) for medium in media]
-        if history.oil_wet is None:
-            return self._pathway(None, 0, 0, oil, [(0, 0)] * len(media), entered)
-        wets, saturation = history.oil_wet[self._walls], self._skin_oil(oil, history)
-        return self._pathway(saturation, wets, wets, oil, [(0, 0)] * len(media), entered)
+        return self._with_labels(in_skin, oil, [(0.0, 0.0)] * len(media), entered)
 
     def _skin_oil(self, oil: NDArray, history: History) -> NDArray[np.float32]:
         return self._continua.skin_oil(oil[self._walls], history.on(self._walls))
 
-    def _pathway(
-        self,
-        saturation: Values,
-        flowing: NDArray | float,
-        conducting: NDArray | float,
-        oil: NDArray,
-        unentered: list[tuple[float, float]],
-        entered: list[tuple[float, float]],
-    ) -> Pathway:
-        """From the skin's saturation with a factor on its flow and one on its current, and each
-        label's permeability and conductivity before oil enters it and after."""
-        skin, found = self._continua.skin, Pathway()
-        if saturation is not None and skin.volume:
-            flow = skin.transmissibility * skin.relative_permeability(saturation)
-            current = skin.conductance * skin.relative_conductivity(saturation)
-            found = Pathway(
-                skin=self._along_walls(flow * flowing * (flow > LEAST_PERMEABILITY)),
-                conductivity=self._along_walls(
-                    current * conducting * (current > _LEAST_CONDUCTIVITY)
-                ),
-            )
-        if self._continua.medium is None:
-            return found
-        table = np.array([[(0, 0), *unentered], [(0, 0), *entered]], np.float32).reshape(-1, 2)
-        table *= table > (LEAST_PERMEABILITY, _LEAST_CONDUCTIVITY)
-        rows = self._continua.medium + (oil > 0) * np.uint16(len(entered) + 1)
+    def _in_skin(self, saturation: NDArray, wets: NDArray | np.bool_, leak: float) -> Pathway:
+        """Where a fluid does not wet the wall it cannot flow, and conducts only by the leak."""
+        skin = self._continua.skin
+        if not skin.volume:
+            return Pathway()
+        flow = skin.transmissibility * skin.relative_permeability(saturation) * wets
+        current = skin.conductance * skin.relative_conductivity(saturation)
+        current *= np.where(wets, np.float32(1), np.float32(leak))
+        return Pathway(
+            skin=self._along_walls(flow * (flow > _LEAST_SKIN)),
+            conductivity=self._along_walls(current * (current > _LEAST_CONDUCTIVITY)),
+        )
+
+    def _with_labels(self, in_skin: Pathway, oil: NDArray, before: Pairs, after: Pairs) -> Pathway:
+        """Add each label's permeability and conductivity, before oil has entered it and after."""
+        medium = self._continua.medium
+        if medium is None:
+            return in_skin
+        table = np.array([(0, 0), *before, (0, 0), *after], np.float32)
+        table *= table > (_LEAST_PERMEABILITY, _LEAST_CONDUCTIVITY)
+        rows = medium + (oil > 0) * np.uint16(len(before) + 1)
         conductivity = table[:, 1].take(rows)
-        if found.conductivity is not None:
-            conductivity += found.conductivity
-        return Pathway(found.skin, table[:, 0].take(rows), conductivity)
+        if in_skin.conductivity is not None:
+            conductivity += in_skin.conductivity
+        return Pathway(in_skin.skin, table[:, 0].take(rows), conductivity)
 
     def _along_walls(self, on_walls: NDArray | np.float32) -> NDArray[np.float32]:
         """Values on the walls' cells, spread over the steps between them."""
