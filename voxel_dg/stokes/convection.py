@@ -53,7 +53,7 @@ class FixedInflow(StokesOperator):
     axis: int
 
     def __init__(self, cells: VoxelGrid, axis: int, slip: bool) -> None:
-        super().__init__(cells, axis=axis, slip=slip)
+        super().__init__(cells, axis, slip)
         self.active[axis] &= ~self.inlet
         self.viscous[axis] = self._viscous(axis)
 

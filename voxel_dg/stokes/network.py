@@ -11,7 +11,6 @@ from voxel_dg.stokes.channel import Channel
 
 _SCALAR = (0,)
 _BALANCE_RTOL = 1e-7  # of a divergence of about 1e-9
-_LEAK = 1e-7  # of a cell's links, in a closed channel, where nothing else fixes the potential
 
 
 @inline
@@ -73,19 +72,26 @@ class Network:
     Args:
         channel: The cells.
         conductance: That of each low face, `[row, axis]`, with the ghost rows.
+        leak: Each cell also passes this share of its links' conductance to a potential of zero.
+            That fixes the potential of cells that are cut off from the ends.
     """
 
-    def __init__(self, channel: Channel, conductance: NDArray) -> None:
+    def __init__(self, channel: Channel, conductance: NDArray, leak: float = 0.0) -> None:
         self.comm, self._channel, self.iterations = channel.comm, channel, 0
         weights, shift = np.zeros(6 * channel.size, np.float32), np.zeros(channel.size, np.float32)
         set_darcy_operator(channel, conductance, weights, shift)
-        if channel.closed:
-            shift += _LEAK * weights.reshape(2, channel.size, 3).sum(axis=(0, 2))
+        if leak:
+            shift += leak * weights.reshape(2, channel.size, 3).sum(axis=(0, 2))
         self._matrix = (channel.links, weights, shift)
         self._cycle = WCycle(channel.levels(lambda: weights))
         self._cycle.set_entries(weights, shift)
         self._inlet = conductance[channel.inlet, channel.axis].astype(float)
         self._sources = np.zeros(channel.size)
+
+    @property
+    def conducting(self) -> NDArray[np.bool_]:
+        """Whether each row has a face that conducts."""
+        return self._cycle.inverse_diagonal > 0
 
     def work(self, x: NDArray) -> float:
         """The sources times the potential."""

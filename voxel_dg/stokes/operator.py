@@ -56,9 +56,7 @@ class Laplacian:
 class StokesOperator:
     """The saddle-point matrix for flow along an axis, or with None in a closed domain."""
 
-    def __init__(
-        self, cells: VoxelGrid, mask: object = None, axis: int | None = None, slip: bool = False
-    ) -> None:
+    def __init__(self, cells: VoxelGrid, axis: int | None, slip: bool = False) -> None:
         self.grid = grid = whole_channel(cells, axis)
         self.axis = axis
         self.inlet = np.zeros(grid.size, bool)

@@ -26,6 +26,7 @@ from voxel_dg.stokes.steady import SteadyFlow, at_rest
 RESTART = 40  # of FGMRES
 _MAX_ITERATIONS = 3000
 _DARCY_TOLERANCE = 1e-8
+_LEAK = 1e-7  # in a closed domain, where nothing else fixes the pressure
 _DARCY_WEIGHT = 2.0  # for the cycle's shortfall in rock; from 1.4 to 2 the iterations are the same
 
 
@@ -107,7 +108,7 @@ class Blocks:
     def _set_pressure(self, conductance: NDArray, viscosity: NDArray | float) -> None:
         self._viscosity = viscosity
         self._conductance = self._channel.ghosted(conductance.T.astype(np.float32))
-        self._darcy = Network(self._channel, self._conductance)
+        self._darcy = Network(self._channel, self._conductance, _LEAK * self._channel.closed)
 
     def _find_drift(self, viscous: list[Laplacian]) -> NDArray:
         """Roughly A⁻¹ 1."""
