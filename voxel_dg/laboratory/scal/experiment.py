@@ -54,7 +54,7 @@ class Experiment:
         self._plug = plug
         self._plan = plan
         self._folder = folder
-        self._funnel = Funnel(plug.grid)
+        self._funnel = Funnel(plug.grid, coarsening=8)
         self._stops = StopRequests(plug.comm)
         self._targets = plan.targets(plug.image.voxel_size)
         self._cells = plug.parts.count(plug.window)
