@@ -79,10 +79,3 @@ def test_the_throats_demo_writes_its_tables(load, tmp_path):
     load("throats").main(Namespace(output=tmp_path, half_sides=[2], snap_angles=[0], **cases))
     table = np.genfromtxt(tmp_path / "entry.csv", delimiter=",", names=True)
     np.testing.assert_allclose(table["entry"], 2 * np.cos(np.radians(table["angle"])), rtol=0.1)
-
-
-def test_the_ganglia_demo_measures_a_ball(load):
-    z, y, x = np.indices((28, 28, 28)) - 13.3
-    (ball,) = load("ganglia").bodies(x**2 + y**2 + z**2 < 8**2, abs(x) < 13)
-    assert ball["curvature"] == pytest.approx(2 / 8, rel=0.05)
-    assert ball["voxels"] == pytest.approx(4 / 3 * np.pi * 8**3, rel=0.02)

@@ -60,6 +60,15 @@ def test_it_also_needs_its_own_entry_pressure(at_rest):
     assert fluids.saturation(range(8, 20)) > 0.8
 
 
+def test_a_pump_fills_that_pore_in_strokes_and_never_below_the_walls_entry_pressure(at_rest):
+    fluids = at_rest(tube(POROUS), 0.0, media={POROUS: medium(0.7)})
+    fluids.at(0.69)
+    for oil in (0.8, 0.9):
+        assert fluids.pump(oil, 0.71)
+        fluids.accept()
+        assert fluids.saturation() == pytest.approx(oil, abs=0.04) and 0.7 < fluids.pressure < 0.71
+
+
 @pytest.mark.parametrize("length", [1, 4])
 def test_a_drop_does_not_jump_the_next_throat(at_rest, length):
     labels = tube(POROUS)[:, :, 20:]

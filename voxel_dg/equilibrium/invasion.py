@@ -5,6 +5,8 @@ it comes out into the open pores that are wide enough to hold a drop at that pre
 then decides whether the drop grows or goes.
 """
 
+import math
+from collections.abc import Iterator
 from functools import cached_property
 
 import numpy as np
@@ -12,6 +14,22 @@ from numpy.typing import NDArray
 
 from voxel_dg.equilibrium.plug import Plug
 from voxel_dg.equilibrium.regions import Regions
+from voxel_dg.linalg.compiling import kernel
+
+_ABOVE = 1 + 1e-4  # times an entry pressure: just above it
+
+
+@kernel
+def _list_beside(neighbours: NDArray, marked: NDArray, cells: NDArray, out: NDArray) -> int:
+    """List those of the cells that have a marked neighbour, and count them."""
+    count = 0
+    for i in cells:
+        beside = False
+        for face in range(6):
+            beside |= marked[neighbours[i, face]]
+        out[count] = i
+        count += beside
+    return count
 
 
 class Invasion:
@@ -67,30 +85,43 @@ class Invasion:
             self.entered = self.entered | new
             self.counts = self.counts + self.count(new)
 
+    def feeding_pressure(self, pressure: float) -> float:
+        """The least at which oil still passes all the labels that it has entered and passes now."""
+        media = zip(self._plug.media.values(), self.counts, strict=True)
+        entries = [medium.entry_pressure for medium, counts in media if counts.any()]
+        return max((e * _ABOVE for e in entries if e * _ABOVE < pressure), default=-np.inf)
+
     def drops(
-        self, regions: Regions, reached: NDArray[np.bool_], water: NDArray[np.bool_], radius: float
-    ) -> NDArray[np.bool_]:
+        self, regions: Regions, reached: NDArray[np.bool_], c: NDArray, radius: float
+    ) -> Iterator[NDArray[np.bool_]]:
         """The open cells of the drops that come out of the regions which oil has reached.
 
-        A drop's core lies in water, at least `radius` from the walls. It starts where a way leads
-        ever farther from them, and is as long as the drop is wide. The drop is the core, and all
-        that lies between it and the walls.
+        A drop's core lies in water, at least `radius` from the walls, where a way from a region
+        leads ever farther from them. The largest drops come first, and `c` is read anew for each
+        size, since they may have filled the smaller pores.
         """
         grid = self._plug.open_grid
         cells, touched = regions.contacts
-        marked = grid.zeros(dtype=bool)
-        marked[cells[reached[touched]]] = True
+        fed = grid.zeros(dtype=bool)
+        fed[cells[reached[touched]]] = True
         for shell in self._shells[1:]:
-            self._grow(marked, shell)
-        marked[: grid.size] &= water
-        wide = np.zeros(grid.size, bool)
-        for depth, shell in enumerate(self._shells, 1):
-            wide[shell] = depth >= radius
-        marked[: grid.size] &= wide
-        room = np.flatnonzero(wide & water)
-        for _ in range(int(min(2 * radius, 2 * len(self._shells)))):
+            self._grow(fed, shell)
+        for depth in range(len(self._shells), max(math.ceil(radius), 1) - 1, -1):
+            shell = self._shells[depth - 1]
+            cores = shell[fed[shell] & (c[shell] <= 0)]
+            if grid.comm.allreduce(len(cores)):
+                yield self._drops_around(cores, depth, c)
+
+    def _drops_around(self, cores: NDArray, depth: int, c: NDArray) -> NDArray[np.bool_]:
+        """Each core is made as long as its drop is wide, and then filled out to the walls."""
+        grid = self._plug.open_grid
+        marked = grid.zeros(dtype=bool)
+        marked[cores] = True
+        room = np.concatenate(self._shells[depth - 1 :])
+        room = room[c[room] <= 0]
+        for _ in range(2 * depth - 1):
             self._grow(marked, room)
-        for shell in reversed(self._shells[:-1]):
+        for shell in reversed(self._shells[: depth - 1]):
             self._grow(marked, shell)
             self._grow(marked, shell)  # into its corners
         return marked[: grid.size]
@@ -99,7 +130,8 @@ class Invasion:
         """Mark those of these open cells that have a marked neighbour."""
         grid = self._plug.open_grid
         grid.halo.update(marked)
-        marked[cells] |= marked[grid.neighbours[cells]].any(axis=1)
+        found = np.empty_like(cells)
+        marked[found[: _list_beside(grid.neighbours, marked, cells, found)]] = True
 
     @cached_property
     def _shells(self) -> list[NDArray[np.intp]]:

@@ -139,8 +139,10 @@ class Motion:
             reached |= new
             self.invasion.enter(regions, new)
             radius = 2 * self.mean_cosine / self.pressure
-            self._fill(self.invasion.drops(regions, new, self.sweeps.c <= 0, radius))
-            yield from self.rounds()
+            for drops in self.invasion.drops(regions, new, self.sweeps.c, radius):
+                self._fill(drops)
+                yield
+                yield from self.rounds()
 
     def _fill(self, cells: NDArray[np.bool_]) -> None:
         """Put oil in these open cells, except in plates and ganglia. Water keeps a film."""

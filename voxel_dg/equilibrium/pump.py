@@ -95,9 +95,17 @@ class Pump:
         motion, field = self._motion, self._motion.sweeps.field
         felt = float(field.tolerance / (field.step * SLOPE))  # the least change that moves a cell
         latest: deque[float] = deque(maxlen=_STEADY_ROUNDS)
+        floor = motion.invasion.feeding_pressure(self._limit) if self._sign > 0 else -math.inf
         rounds = motion.rounds()
         while True:
             self._steer(float(field.step))
+            if self._pressure < floor:
+                # Below this, the pores behind a microporous wall would be cut off as they are.
+                motion.pressure = self._pressure = floor
+                wake_mixed(field)
+                self._read()
+                if not self._short:
+                    return
             latest.append(self._pressure)
             held = abs(self._error) <= HELD or (self._short and motion.pressure == self._limit)
             steady = max(latest) - min(latest) <= _STEADY * self._scale

@@ -240,10 +240,10 @@ class Equilibrium:
         return sizes[sizes > 0]
 
     def snapshot(self) -> dict[str, NDArray]:
-        """The accepted state with its ganglia, to be stored."""
-        arrays: dict[str, NDArray] = {"state": self.state, "trapped": self.trapped()}
-        if self._motion.ganglia is not None and len(self._motion.ganglia.bodies) > 1:
-            arrays["trapped_water"] = self.trapped(oil=False)
+        """The accepted state with the ganglia of each fluid that can be trapped, to be stored."""
+        arrays: dict[str, NDArray] = {"state": self.state}
+        for bodies in self._motion.ganglia.bodies if self._motion.ganglia else ():
+            arrays["trapped" if bodies.oil else "trapped_water"] = self.trapped(bodies.oil)
         return arrays
 
     def two_fluids(self) -> TwoFluids:
