@@ -33,8 +33,11 @@ def test_a_pump_lands_on_saturations_both_ways_and_stops_at_its_pressure(at_rest
         fluids.accept()
         return fluids.saturation(layers)
 
+    at_inlet = 0.0
     for oil in (0.2, 0.4, 0.6):
         assert pumped(oil, 2.0) == pytest.approx(oil, abs=0.0012) and fluids.pressure < 2
+        assert fluids.saturation(range(10)) >= at_inlet - 0.01
+        at_inlet = fluids.saturation(range(10))
     assert pumped(0.99, 2.0) < 0.95 and fluids.pressure == 2
     fluids.turn(30.0)
     for oil in (0.8, 0.7):

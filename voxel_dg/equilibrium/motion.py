@@ -1,7 +1,7 @@
 """All that happens between one state at rest and the next, as rounds of sweeps."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Generator
 
 import numpy as np
 from numpy.typing import NDArray
@@ -19,7 +19,7 @@ _RELAXING_PATIENCE = 1500  # sweeps for the ganglia of a scan, which may be far 
 _FILM = 0.3  # c on the walls of a new drop, from which water can come back
 
 #: A descent, which pauses after each `ROUND` of sweeps and ends when all is at rest.
-type Rounds = Iterator[None]
+type Rounds = Generator[None]
 
 
 class Motion:

@@ -9,6 +9,9 @@ from collections import deque
 from collections.abc import Callable
 from typing import NamedTuple
 
+import numpy as np
+from numpy.typing import NDArray
+
 from voxel_dg.equilibrium.descent import SLOPE, wake_mixed
 from voxel_dg.equilibrium.motion import Motion, Rounds
 from voxel_dg.equilibrium.steering import MOBILITY
@@ -64,8 +67,11 @@ class Pump:
         self._pressure = limit
         self._gain = 1.0
 
-    def rounds(self) -> Rounds:
-        """A reading costs time, so the next comes half way to the target at the present speed."""
+    def rounds(self, counted: Callable[[], NDArray[np.bool_]]) -> Rounds:
+        """`counted` gives the open cells that the gauge reads. Only they move during the hold.
+
+        A reading costs time, so the next comes half way to the target at the present speed.
+        """
         wait = left = 1
         for _ in self._motion.descent(self._limit):
             left -= 1
@@ -78,7 +84,8 @@ class Pump:
         else:
             self._read()
         if not self._short:
-            yield from self._hold()
+            with self._motion.sweeps.confined(counted()):
+                yield from self._hold()
 
     @property
     def _short(self) -> bool:

@@ -1,6 +1,7 @@
 """The two fluids in a plug, brought to rest at one capillary pressure after another."""
 
 from collections.abc import Callable
+from contextlib import closing
 from dataclasses import replace
 from functools import partial
 
@@ -167,7 +168,8 @@ class Equilibrium:
     ) -> bool:
         """Settle at a pressure, but go no further than a saturation. Returns whether it rests.
 
-        Once the saturation is reached it is held, and `self.pressure` finds its own level.
+        Once the saturation is reached it is held, and `self.pressure` finds its own level. The
+        other layers then stand still, or else the falling pressure would empty them.
 
         Args:
             oil: The saturation of oil.
@@ -177,7 +179,7 @@ class Equilibrium:
         """
         gauge = partial(self._reading, layers)
         pump = Pump(self._motion, gauge, oil, pressure, self.plug.pressure_scale)
-        return self._watch(pump.rounds(), give_up)
+        return self._watch(pump.rounds(partial(self._open_cells_in, layers)), give_up)
 
     def relax(self, give_up: GiveUp = _never) -> bool:
         """Let every body of oil find its shape at its own volume. Returns whether all rest.
@@ -254,6 +256,12 @@ class Equilibrium:
         part = slice(None) if layers is None else slice(layers.start, layers.stop)
         return float(volumes[part].sum() / self.pore_volumes[part].sum())
 
+    def _open_cells_in(self, layers: range | None) -> NDArray[np.bool_]:
+        if layers is None:
+            return self._sweeps.free
+        first = self.plug.end_layers + layers.start
+        return self.plug.between(range(first, first + len(layers)))[self.plug.open_cells]
+
     def _reading(self, layers: range | None) -> Reading:
         sums, history = self._inventory.sums(self.c), self.history
         now, nudged = (
@@ -267,10 +275,11 @@ class Equilibrium:
         """Run the rounds of a descent. Returns whether they came to their end."""
         self.sweeps = 0
         look = _FIRST_LOOK
-        for _ in rounds:
-            self.sweeps += ROUND
-            if self.sweeps >= look:
-                look += min(look // 2, _LONGEST_WAIT)
-                if self.sweeps > _SWEEPS_PER_VOXEL * max(self.grid.shape) or give_up():
-                    return False
+        with closing(rounds):
+            for _ in rounds:
+                self.sweeps += ROUND
+                if self.sweeps >= look:
+                    look += min(look // 2, _LONGEST_WAIT)
+                    if self.sweeps > _SWEEPS_PER_VOXEL * max(self.grid.shape) or give_up():
+                        return False
         return True

@@ -87,6 +87,17 @@ class Sweeps:
         finally:
             self.field = before
 
+    @contextmanager
+    def confined(self, cells: NDArray[np.bool_]) -> Iterator[None]:
+        """Let only these open cells change for a while."""
+        colours = self.field.colours
+        before = colours.copy()
+        colours &= self.field.due.packed(cells)
+        try:
+            yield
+        finally:
+            colours[:] = before
+
     def load(self, state: NDArray[np.int8]) -> None:
         """Take on the stored values of the open cells, with nothing due."""
         np.divide(state, np.float32(descent.LEVELS), out=self.c)
