@@ -154,7 +154,7 @@ def test_the_demo_repeats_but_spares_other_runs(rock, cli, monkeypatch):
     for _ in range(2):
         assert "demo.png" in cli("demo --set time.steps=1").err
     assert Path("voxel-dg-demo/demo.png").read_bytes().startswith(b"\x89PNG")
-    assert vd.load_result("voxel-dg-demo/scal").summary["initial_oil"] > 0.99
+    assert vd.load_result("voxel-dg-demo/scal").summary["initial_oil"] > 0.8  # the rest is skin
     Path("case.toml").write_text(CLOSED)
     cli("run case.toml -o voxel-dg-demo --overwrite")
     assert "another run" in cli("demo", code=2).err

@@ -23,13 +23,7 @@ if TYPE_CHECKING:
     from voxel_dg.results.result import Result
 
 PRESSURE, PERMEABILITY = "capillary_pressure", "relative_permeability"
-SCAL = "scal"
 COLUMNS = {
-    SCAL: (
-        *("step", "cycle", "branch", "pressure_pa", "water_saturation", "trapped_oil"),
-        *("kr_water", "kr_oil", "resistivity_index", "settled"),
-        *("water_saturation_averaged", "pressure_scaled", "leverett_j"),
-    ),
     PRESSURE: (
         *("branch", "pressure_pa", "saturation", "morphological_saturation"),
         *("time_s", "step", "settled"),
