@@ -51,7 +51,7 @@ def read_measured(
         for sheet in sheets
         for block in blocks(sheet, vocabulary)
     ]
-    series = []
+    series: list[Series] = []
     for table in tables:
         series += table.series(table.name if len(tables) > 1 else "")
     if not series:
