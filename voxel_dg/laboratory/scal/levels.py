@@ -10,6 +10,7 @@ import math
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from functools import partial
+from itertools import chain
 from typing import Any
 
 from voxel_dg.laboratory.scal.legs import DRAINAGE, NEAR, Target
@@ -20,6 +21,10 @@ from voxel_dg.results.scal_record import Branch, Row
 # the pump moves _STROKE, and both are given up beyond _TOO_FAR.
 _ENOUGH, _AIM, _STROKE, _TOO_FAR = 0.03, 0.042, 0.052, 0.057
 _STALLED = 0.005  # a stroke that moves less has failed, and the jump is crossed without the pump
+# Whether to hold the whole image's saturation, and the share of a stroke: in the order of trial.
+_STROKES = ((False, 1), (True, 1), (False, 0.5), (True, 0.5), (False, 0.75))
+_LAST_RESORTS = (1, 1.5, 2, 4)  # strokes in the averaged layers, whatever the whole image does
+_STRAY = 2  # of the pores' typical pressure, by which a held one may pass zero or twice the applied
 _KNEE = 0.25  # of the pores' typical pressure: below the entry of nearly all throats
 _SHORTEST, _FIRST, _LONGEST = 0.005, 0.25, 0.5  # steps in u: shares of a high pressure
 _WIDEST_GAP = 0.45  # in u between two levels, so that the flat ends of a curve have points too
@@ -183,7 +188,11 @@ class Ramp:
 
     def _at(self, now: Level, pressure: float) -> Level:
         """The level at a given pressure, however far that moves the fluids."""
-        level = self._towards_target(now, pressure, _never)
+        return self._towards_target(now, pressure, _never) or self._unpumped(now, pressure)
+
+    def _unpumped(self, now: Level, pressure: float) -> Level:
+        """The same, past any target."""
+        level = self._reach(now, pressure, partial(self._sample.settle, pressure), _never)
         assert level is not None
         return level
 
@@ -203,8 +212,8 @@ class Ramp:
     def _stroke(self, now: Level, pressure: float) -> Level:
         """The next level of a jump at this pressure, which may be its end.
 
-        The pump holds one saturation, while fluid moves between the end zones and the averaged
-        layers. So it tries both, and shorter strokes. At worst, only the whole image's goes far.
+        The pump holds one saturation, and the other may move too far. It may also fail to hold
+        one, where the fluid that it let in is cut off. So it tries both, and several lengths.
         """
 
         def too_far(state: Level) -> bool:
@@ -222,14 +231,9 @@ class Ramp:
             move = partial(self._sample.pump, pressure, water, whole)
             return self._reach(now, pressure, move, judge, lambda s: judge(s) and hopeless(s))
 
-        level = (
-            attempt(False, _STROKE, too_far)
-            or attempt(True, _STROKE, too_far)
-            or attempt(False, _STROKE / 2, too_far)
-            or attempt(True, _STROKE / 2, too_far)
-            or attempt(False, _STROKE, _never)
-        )
-        assert level is not None
+        strokes = (attempt(whole, share * _STROKE, too_far) for whole, share in _STROKES)
+        longer = (attempt(False, share * _STROKE, _never) for share in _LAST_RESORTS)
+        level = next(filter(None, chain(strokes, longer)), None) or self._unpumped(now, pressure)
         if level.jumping and not level.last and level.distance(now) < _STALLED:
             return self._at(level, pressure)
         return level
@@ -244,17 +248,19 @@ class Ramp:
     ) -> Level | None:
         """Move the fluids by a pressure. If they go too far, go back and return None.
 
-        `hopeless` judges them while they still move, in place of `too_far`.
+        `hopeless` judges them while they still move, in place of `too_far`. A pump whose pressure
+        runs away, or that finds no rest, has gone too far whatever they say.
         """
         sample = self._sample
+        stray = abs(pressure) + _STRAY * sample.plug.pressure_scale
 
         def beyond(judge: Judge) -> bool:
             if signal := self._stop():
                 raise Interrupted(signal)
-            return judge(self._measured(now))
+            return abs(sample.pressure - pressure) > stray or judge(self._measured(now))
 
         settled = move(partial(beyond, hopeless or too_far))
-        if beyond(too_far):
+        if beyond(too_far) or (sample.pressure != pressure and not settled):
             sample.go_back()
             return None
         sample.accept()
