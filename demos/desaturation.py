@@ -2,9 +2,10 @@
 
 `vd.scal` drains the rock and lets water back in, which traps oil. Floods with a thin interface go
 on from that state, each faster than the last. Water enters by the same face as in `scal`, so the
-image is mirrored. The steady-state relative permeability of water follows from each result.
+image is mirrored. Oil starts to move where the viscous pressure drop along a ganglion matches the
+capillary pressure that holds it. A sample must be longer than its ganglia to show that threshold.
 
-On sandstone: berea.npz --crop 0:56,24:64,24:64 --voxel-size 5.345um
+On sandstone: berea.npz --crop 0:160,0:96,0:96 --voxel-size 5.345um
 """
 
 from argparse import Namespace
@@ -23,9 +24,10 @@ def main(options: Namespace) -> None:
 
     rock = common.rock(options, pack, voxel_size=options.voxel_size)
     angles = {"receding_angle": options.angle, "advancing_angle": options.angle}
-    states = vd.scal(rock, options.output / "scal", **angles, properties=[], overwrite=True)
+    only = {"properties": [], "unresolved_water": 0, "within_jumps": False}
+    states = vd.scal(rock, options.output / "scal", **angles, **only, overwrite=True)
     rock = vd.Image(rock.pore[..., ::-1], voxel_size=rock.voxel_size)
-    state = np.nan_to_num(states.field("c")[..., ::-1], nan=-1)  # +1 is oil, so water is -1
+    state = 2 * np.nan_to_num(states.fraction()[..., ::-1]) - 1  # +1 is oil, so water is -1
     fluids = vd.Fluids(common.TENSION, common.VISCOSITY)
     table = common.Table(
         options.output / "desaturation.csv",
@@ -44,7 +46,7 @@ def main(options: Namespace) -> None:
         )
         result = common.complete(vd.Simulation(model, state), pore_volumes=options.pore_volumes)
         state = result.field("c")
-        water = vd.steady_state(rock, state[..., BUFFER:-BUFFER]).kr_resident
+        water = result.history["kr_resident"][-1]
         before, left = result.history["saturation"][[0, -1]]
         table.add(
             **{"capillary": capillary, "oil_before": before, "oil_left": left, "kr_water": water},
@@ -63,6 +65,8 @@ if __name__ == "__main__":
     add = parser.add_argument
     add("--voxel-size", help="as in 5.345um, if the file does not say")
     add("--angle", type=float, default=30.0, help="through the water")
-    add("--capillary", type=float, nargs="+", default=[1e-5, 1e-4, 1e-3, 1e-2], help="at the inlet")
+    add(
+        "--capillary", type=float, nargs="+", default=[1e-7, 1e-6, 1e-5, 1e-4, 1e-3], help="each Ca"
+    )
     add("--pore-volumes", type=float, default=1.0, help="to inject")
     common.launch(main, parser)

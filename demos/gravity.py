@@ -7,8 +7,7 @@ Primes mark the lighter fluid. The drop's speed is that of Hadamard and Rybczyns
 factor of Haberman and Sayre (1958). The tests check that factor for a rigid sphere, and for equal
 viscosities by Faxén's law. Mirror planes spare three quarters of each tube.
 
-An interface that moves across the voxels has a drag of its own, which falls as the diffusion length
-grows. It slows a small drop: compare --diffusion-length 1 and 2.
+The capillary has a thin interface, and the drop a diffuse one, which the grid does not pin.
 """
 
 import math
@@ -22,7 +21,7 @@ import voxel_dg as vd
 
 HEAVY, LIGHT, G = 1000.0, 800.0, 9.80665
 HEIGHT = 14  # voxels: the voxel size is chosen for about this rise at 0 degrees
-BOND = 1.0  # of the drop: it stays nearly a sphere, and the grid hardly pins it
+BOND = 1.0  # of the drop: it stays nearly a sphere
 
 
 def tube(radius: float, length: int) -> tuple[np.ndarray, float]:
@@ -32,26 +31,23 @@ def tube(radius: float, length: int) -> tuple[np.ndarray, float]:
     return np.tile(section, (length, 1, 1)), math.sqrt(4 * section.sum() / math.pi)
 
 
-def model(
-    pore: np.ndarray, size: float, densities: tuple, ratio: float, slip: float, **more
-) -> vd.CahnHilliard:
+def model(pore: np.ndarray, size: float, densities: tuple, ratio: float, **more) -> vd.CahnHilliard:
     """The fluid c = +1 has the first density, and `ratio` times the other's viscosity."""
     fluids = vd.Fluids(
         common.TENSION,
-        {"injected": ratio, "resident": 1.0},
-        diffusion_length=slip,
+        {"injected": f"{ratio} Pa s", "resident": "1 Pa s"},
         density=dict(zip(("injected", "resident"), densities, strict=True)),
         gravity="-z",
     )
-    return vd.CahnHilliard(vd.Image(pore, voxel_size=size), fluids=fluids, h=1, **more)
+    return vd.CahnHilliard(vd.Image(pore, voxel_size=f"{size} m"), fluids=fluids, h=1, **more)
 
 
-def jurin(radius: float, angle: float, slip: float) -> tuple[float, float]:
+def jurin(radius: float, angle: float) -> tuple[float, float]:
     """The height in voxels, found and exact. The tube's top is at the light fluid's pressure."""
     pore, b = tube(radius, HEIGHT + 8)
     size = math.sqrt(2 * common.TENSION / (b * HEIGHT * G * (HEAVY - LIGHT)))
     flow = vd.StokesFlow("z", 0, sides="slip", pressure_drop=LIGHT * G * size * len(pore))
-    rising = model(pore, size, (HEAVY, LIGHT), 1, slip, flow=flow, contact_angle=angle)
+    rising = model(pore, size, (HEAVY, LIGHT), 1, flow=flow, contact_angle=angle, interface="thin")
     simulation = vd.Simulation(rising, lambda x: common.profile(4 - x[2], "thin"))
     history = common.complete(simulation, end=f"{1e6 * size / common.TENSION} s").history
     return history["saturation"][-1] * len(pore), HEIGHT * math.cos(math.radians(angle))
@@ -64,24 +60,24 @@ def wall_factor(x: float, s: float) -> float:
     return (1 - 0.75857 * (1 - s) / (1 + 2 * s / 3) * x**5) / (1 - terms / (1 + s))
 
 
-def drop(radius: float, ratio: float, slip: float) -> tuple[float, float]:
+def drop(radius: float, ratio: float) -> tuple[float, float]:
     """The speed in m/s, found and published, in a tube 2.5 times as wide as the drop."""
     pore, b = tube(2.5 * radius, round(9 * radius))
     size = math.sqrt(BOND * common.TENSION / (G * (HEAVY - LIGHT))) / radius
 
     def ball(x: np.ndarray) -> np.ndarray:
-        return common.profile(radius - np.linalg.norm(x.T - [0, 0, 4 * radius], axis=1), "thin")
+        return common.profile(radius - np.linalg.norm(x.T - [0, 0, 4 * radius], axis=1))
 
     # The box's sides are walls in a closed domain. So the tube is open, with next to no flow.
     flow = vd.StokesFlow("z", 0, sides="slip", capillary_number=1e-9)
     simulation = vd.Simulation(
-        model(pore, size, (LIGHT, HEAVY), ratio, slip, flow=flow, inject=-1), ball
+        model(pore, size, (LIGHT, HEAVY), ratio, flow=flow, inject=-1, interface="diffuse"), ball
     )
     free = 2 * size**2 * G * (HEAVY - LIGHT) * (1 + ratio) / (3 * (2 + 3 * ratio))
     voxel_time, heights = size / (free * radius**2 / wall_factor(radius / b, 1 / ratio)), []
     for voxels in (1, 3):
         c = common.complete(simulation, end=f"{voxels * voxel_time} s").field("c")
-        layers = np.nansum(1 + c, axis=(1, 2)) / 2
+        layers = np.nansum(np.clip(c / 1.6 + 0.5, 0, 1), axis=(1, 2))  # without dissolved fluid
         heights.append(layers @ np.arange(len(layers)) / layers.sum())
     a = (3 * layers.sum() / math.pi) ** (1 / 3)
     return size * np.diff(heights)[0] / (2 * voxel_time), free * a**2 / wall_factor(
@@ -97,7 +93,7 @@ def main(options: Namespace) -> None:
         ("ratio", drop, r) for r in options.ratios
     ]
     for name, run, value in cases:
-        found, exact = run(options.radius, value, options.diffusion_length)
+        found, exact = run(options.radius if run is jurin else options.drop, value)
         table.add(case=name, value=value, found=found, exact=exact, error=found / exact - 1)
     with common.figure(options.output / "gravity.png") as axes:
         names = [f"{row['case']} {row['value']:g}" for row in table.rows]
@@ -111,10 +107,10 @@ def main(options: Namespace) -> None:
 if __name__ == "__main__":
     parser = common.parser(__doc__)
     add = parser.add_argument
-    add("--radius", type=float, default=6.0, help="of the capillary and of the drop, in voxels")
+    add("--radius", type=float, default=6.0, help="of the capillary, in voxels")
+    add("--drop", type=float, default=10.0, help="its radius, in voxels")
     add("--angles", type=float, nargs="*", default=[30.0, 60.0], help="through the rising fluid")
     add(
         "--ratios", type=float, nargs="*", default=[1.0], help="the drop's viscosity over the other"
     )
-    add("--diffusion-length", type=float, default=0.5, help="in voxels")
     common.launch(main, parser)

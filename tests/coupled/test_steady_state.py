@@ -48,7 +48,8 @@ def test_a_case_starts_from_a_state_of_scal(tmp_path, monkeypatch):
     pore = np.zeros((10, 24), bool)
     pore[1:-1, :12] = pore[3:-3] = True
     np.save("slit.npy", pore)
-    states = vd.scal(pore, "states", pressures=[0.1, 0.3, 0.6], cycles=1, properties=[])
+    only = {"cycles": 1, "properties": [], "unresolved_water": 0, "within_jumps": False}
+    states = vd.scal(pore, "states", pressures=[0.1, 0.3, 0.6], **only)
     Path("case.toml").write_text(
         'image = { path = "slit.npy", voxel_size = "5 um" }\nmodel.interface = "thin"\n'
         'fluids = { tension = "30 mN/m", viscosity = "1 cP" }\ntime.steps = 1\n'
@@ -57,6 +58,6 @@ def test_a_case_starts_from_a_state_of_scal(tmp_path, monkeypatch):
     )
     assert main(["run", "case.toml", "-o", "flood"]) == 0
     start = vd.load_result("flood").field("c", 0)[..., 2:-2]
-    np.testing.assert_allclose(start, states.field("c", 1), atol=1e-6)
+    np.testing.assert_allclose(start, 2 * states.fraction(1) - 1, atol=1e-6)
     assert 0.3 < np.mean(start[0][pore] > 0) < 0.9
     assert main(["run", "case.toml", "-o", "none", "--set", "initial.step=7"]) == 2

@@ -98,5 +98,5 @@ def held_fluxes(model: CahnHilliard, injected: NDArray[np.bool_]) -> tuple[NDArr
     Collective.
     """
     flow = _HeldFlow(model, injected)
-    columns, iterations = zip(flow.fluxes(0), flow.fluxes(1), strict=True)
-    return model.comm.allreduce(np.column_stack(columns)), sum(iterations)
+    (first, spent), (second, more) = flow.fluxes(0), flow.fluxes(1)
+    return model.comm.allreduce(np.column_stack([first, second])), spent + more

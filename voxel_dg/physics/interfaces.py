@@ -28,6 +28,7 @@ class Interface:
         mobilities: In a volume and in a planar image.
         slip: The diffusion length, over its usual value.
         highest_potential: The largest mu of a meniscus, unless the mobility decides it.
+        block: The edge of the cubes of voxels that are not split between ranks.
     """
 
     name: str
@@ -36,6 +37,7 @@ class Interface:
     mobilities: tuple[str | float, str | float]
     slip: float = 1
     highest_potential: float | None = None
+    block: int = 1
 
     def mobility(self, image: Image) -> str | float:
         return self.mobilities[image.planar]
@@ -53,7 +55,12 @@ BUOYANT = replace(
 )
 #: From this mu on, a fluid creeps along the steps of walls: their well's depth over dc / dphi.
 THIN = Interface(
-    "thin", degree=0, kappa=1, mobilities=("degenerate", "degenerate"), highest_potential=0.25 / 0.2
+    "thin",
+    degree=0,
+    kappa=1,
+    mobilities=("degenerate", "degenerate"),
+    highest_potential=0.25 / 0.2,
+    block=4,
 )
 
 

@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from meshing.grid import VoxelGrid
 from meshing.image import Image, as_image
+from meshing.partition import Partition
 from voxel_dg.base.checks import NUMBER
 from voxel_dg.base.errors import InputError
 from voxel_dg.base.keys import DEFAULTS, checked
@@ -191,7 +192,8 @@ class CahnHilliard:
     @cached_property
     def grid(self) -> VoxelGrid:
         """This rank's cells. The first use is collective."""
-        return VoxelGrid(self.domain.parts, self.comm)
+        parts, block = self.domain.parts, self.scales.interface.block
+        return VoxelGrid(parts, self.comm, Partition(parts, self.comm.size, whole=block))
 
     @cached_property
     def mesh(self) -> "VoxelMesh":

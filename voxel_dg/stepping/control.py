@@ -8,7 +8,7 @@ import numpy as np
 
 from voxel_dg.physics.model import CahnHilliard
 from voxel_dg.schemes import State, bdf2
-from voxel_dg.solver.step import StepSolver
+from voxel_dg.solver.implicit import ImplicitSolver
 from voxel_dg.stepping.predictor import Predictor
 
 #: What a step is multiplied by after it fails.
@@ -26,7 +26,7 @@ _FAINTEST = 1e-3  # errors are relative to the pattern's amplitude, down to this
 _MILNE = {1: 1 / 3, 2: 2 / 11}
 
 
-def first_step(solver: StepSolver, now: State, tolerance: float) -> float:
+def first_step(solver: ImplicitSolver, now: State, tolerance: float) -> float:
     """A step in which no value changes by more than the tolerance, at the initial rate."""
     model = solver.model
     diffusive = model.peclet * model.h**2
@@ -62,10 +62,10 @@ def step_error(model: CahnHilliard, predictor: Predictor, new: State, order: int
     return _MILNE[order] * math.sqrt(square / np.clip(pattern, _FAINTEST**2 * cells, cells))
 
 
-def growth(error: float, order: int, newton: int, agility: int = 1) -> float:
+def growth(error: float, order: int, newton: int) -> float:
     """The next step over this one, for an error relative to the tolerance."""
     factor = _SAFETY * max(error, _ROUND_OFF) ** (-1 / (order + 1))
-    most = _EASED if newton > _STRUGGLING * agility else _MOST_GROWTH**agility
+    most = _EASED if newton > _STRUGGLING else _MOST_GROWTH
     return min(max(factor, _LEAST_GROWTH), most)
 
 

@@ -24,7 +24,7 @@ class Diagnostics:
         for known, parts in self._energies:
             if known is state:
                 return parts
-        local = np.array(self._solver.system.energies(state.c))
+        local = np.array(self._solver.energies(state.c))
         parts = (self._model.comm.allreduce(local) * self._volume).tolist()
         self._energies = [*self._energies[-1:], (state, parts)]
         return parts

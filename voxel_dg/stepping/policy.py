@@ -6,7 +6,7 @@ from dataclasses import dataclass, field, replace
 from voxel_dg.base.errors import InputError
 from voxel_dg.base.keys import checked
 from voxel_dg.coupled.solver import CoupledSolver
-from voxel_dg.coupled.thin.solver import ThinSolver
+from voxel_dg.flood.solver import RTOL, TOLERANCE, FloodSolver
 from voxel_dg.linalg.options import Options
 from voxel_dg.physics.model import CahnHilliard
 from voxel_dg.solver.adaptive.solver import AdaptiveSolver
@@ -27,18 +27,15 @@ class StepPolicy:
         halvings: How often a failed step is cut in two before the run stops.
         energy_slack: The share by which the energy may rise, as solves are not exact.
         tolerance: The default error of an automatic step.
-        agility: The power of the usual factors by which steps may grow, and by which they shrink
-            after a second rejection.
     """
 
     solver: Callable[[CahnHilliard, float, float, float, Options], StepSolver]
     schemes: dict[str, Options] = field(hash=False)
     step: float | str
     rtol: float
-    halvings: int
-    energy_slack: float
+    halvings: int = 0
+    energy_slack: float = 0.0
     tolerance: float = 1e-3
-    agility: int = 1
 
     @staticmethod
     def of(model: CahnHilliard) -> "StepPolicy":
@@ -81,13 +78,4 @@ _COUPLED = StepPolicy(
     halvings=20,  # a slow flood's step may be a million times that of a jumping meniscus
     energy_slack=1e-10,
 )
-_THIN = StepPolicy(
-    ThinSolver,  # type: ignore[arg-type]  # a StepSolver in all but its base class
-    {"euler": {}},
-    step="auto",
-    rtol=0.02,
-    halvings=20,
-    energy_slack=1e-6,
-    tolerance=0.1,
-    agility=2,  # a jump cuts a slow flood's step by 1e3, and Euler steps may vary freely
-)
+_THIN = StepPolicy(FloodSolver, {"euler": {}}, step="auto", rtol=RTOL, tolerance=TOLERANCE)

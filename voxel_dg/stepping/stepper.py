@@ -10,15 +10,17 @@ from numpy.typing import NDArray
 
 from voxel_dg.base.checks import POSITIVE
 from voxel_dg.base.errors import InputError, SolverError
-from voxel_dg.base.estimate import check_memory, estimate_run
+from voxel_dg.base.estimate import check_memory, estimate_run, estimate_stokes
 from voxel_dg.base.keys import DEFAULTS, checked
 from voxel_dg.discretisation.initial import initial_state
+from voxel_dg.flood.solver import FloodSolver
 from voxel_dg.linalg.options import Options, log_stage
 from voxel_dg.linalg.shells import free_dropped
 from voxel_dg.physics.data import Initial
 from voxel_dg.physics.model import CahnHilliard
 from voxel_dg.schemes import SCHEMES, State
 from voxel_dg.solver.adaptive.solver import AdaptiveSolver
+from voxel_dg.solver.implicit import ImplicitSolver
 from voxel_dg.solver.newton import Effort
 from voxel_dg.stepping import control
 from voxel_dg.stepping.bounds import Limiter
@@ -99,7 +101,17 @@ class Stepper:
             self._now = State(0.0, self._limit(c, slack=noise)[0] if self._limit else c)
         except SolverError as error:
             raise InputError(f"in the initial state, {error}: start within them") from error
-        self._predictor = Predictor(self.model.comm, self._now.c, 0.0)
+        self._forget()
+
+    def _forget(self) -> None:
+        """Extrapolate from no earlier state."""
+        if not self.model.scales.thin:
+            self._predictor = Predictor(self.model.comm, self.c, self.time)
+
+    @property
+    def _implicit(self) -> ImplicitSolver:
+        assert isinstance(self.solver, ImplicitSolver)
+        return self.solver
 
     @property
     def time(self) -> float:
@@ -142,13 +154,13 @@ class Stepper:
     @property
     def effort(self) -> Effort:
         """The iterations of the last call to `advance` or `advance_auto`, even if it failed."""
-        return self.solver.newton.effort
+        return self.solver.effort
 
     def set_pressure_drop(self, pascals: float) -> None:
         """Change the pressure drop, in Pa. The next step uses no earlier state and starts small."""
         self.solver.set_pressure_drop(pascals)
         self._now, self._before, self._proposal = self.solver.with_flow(self._now), None, 0.0
-        self._predictor = Predictor(self.model.comm, self.c, self.time)
+        self._forget()
 
     def functions(self) -> tuple["Function", "Function"]:
         """Copies of c and mu as DOLFINx functions on `model.mesh`."""
@@ -173,9 +185,16 @@ class Stepper:
 
     def advance(self, tau: float) -> StepReport:
         """Advance by tau, in smaller steps if need be. On failure the last good state stays."""
-        self.solver.newton.effort, self._proposal = Effort(), 0.0
+        if isinstance(self.solver, FloodSolver):
+            return self._flood(self.solver, POSITIVE("the step", tau), self._policy.tolerance, True)
+        self._implicit.newton.effort, self._proposal = Effort(), 0.0
         unchanged = self._cover(POSITIVE("the step", tau), self._policy.halvings)
         return self._report(tau, unchanged)
+
+    def _flood(self, solver: FloodSolver, time: float, tolerance: float, whole: bool) -> StepReport:
+        """A flood chooses the rounds within a step, and so has no step to try again."""
+        old, self._now = self._now, solver.advance(self._now, time, tolerance, whole)
+        return self._report(self._now.tau, solver.at_rest(old, self._now))
 
     def _cover(self, tau: float, halvings: int, restart: bool = False) -> bool:
         try:
@@ -191,29 +210,29 @@ class Stepper:
 
     def advance_auto(self, limit: float, tolerance: float) -> StepReport:
         """Take the longest step up to `limit` whose estimated error meets the tolerance."""
-        effort = self.solver.newton.effort = Effort()
-        agility = self._policy.agility
+        if isinstance(self.solver, FloodSolver):
+            return self._flood(self.solver, limit, tolerance, False)
+        effort = self._implicit.newton.effort = Effort()
         if not self._proposal:
-            self._predictor = Predictor(self.model.comm, self.c, self.time)
-            self._proposal = control.first_step(self.solver, self._now, tolerance)
+            self._forget()
+            self._proposal = control.first_step(self._implicit, self._now, tolerance)
         cause: Exception | str = ""
         for attempt in range(_REJECTIONS):
             tau, spent = control.land(self._proposal, limit), effort.newton
             try:
                 trial = self._try(tau, restart=attempt > 1)
                 error = control.step_error(self.model, self._predictor, trial.state, trial.order)
-                error = max(error, self.solver.step_error(self._now, trial.state))
+                error = max(error, self._implicit.step_error(self._now, trial.state))
                 newton = effort.newton - spent
-                factor = control.growth(error / tolerance, trial.order, newton, agility)
+                factor = control.growth(error / tolerance, trial.order, newton)
                 if error <= tolerance:
                     old = self._now
-                    unchanged = self._accept(trial) or self.solver.at_rest(old, self._now)
+                    unchanged = self._accept(trial) or self._implicit.at_rest(old, self._now)
                     self._proposal = tau * (min(factor, 1) if attempt else factor)
                     return self._report(tau, unchanged)
                 cause = f"its error is {error:.1e}; raise the tolerance"
-                factor **= agility ** min(attempt, 2)  # a jump's error hardly falls with the step
             except SolverError as failure:
-                cause, factor = failure, control.BACK_OFF ** (agility if attempt else 1)
+                cause, factor = failure, control.BACK_OFF
             self._proposal = tau * factor
         raise SolverError(f"the step from t = {self.time:g} failed, even at {tau:g}: {cause}")
 
@@ -222,10 +241,10 @@ class Stepper:
         now, before = self._now, None if restart else self._before
         stage = SCHEMES[self._scheme](now, before, tau)
         guess, distance = (now.c, 1.0) if restart else self._predictor.guess(stage.time)
-        state, unchanged = self.solver.solve(stage, now, guess, distance)
+        state, unchanged = self._implicit.solve(stage, now, guess, distance)
         if self.model.closed and stage.lagged is None and not unchanged:
             old, new = (self._diagnostics.energies(s) for s in (now, state))
-            new = [*new, self.solver.work(now, state)]
+            new = [*new, self._implicit.work(now, state)]
             if control.raises_energy(self.model, old, new, self._policy.energy_slack):
                 raise SolverError("it raises the energy")
         return _Trial(state, self._limited(state), unchanged, stage.order)
@@ -236,7 +255,7 @@ class Stepper:
         followed = trial.state if self._proposal else trial.solved
         self._predictor.add(followed.c, followed.time)
         self._before, self._now = self._now, trial.state
-        at_rest = self.solver.accept(self._before, trial.solved, trial.state) or trial.unchanged
+        at_rest = self._implicit.accept(self._before, trial.solved, trial.state) or trial.unchanged
         if isinstance(self.solver, AdaptiveSolver) and not at_rest:
             self._adapt(self.solver, self._before)
         return at_rest
@@ -275,23 +294,29 @@ class Stepper:
 
     def state(self) -> tuple[dict[str, NDArray], dict[str, Any]]:
         """Arrays `[cell, k]` and plain values, from which `restore` continues exactly."""
-        predictor, (arrays, numbers) = self._predictor, self.solver.state()
-        values: dict[str, Any] = {"times": predictor.times, "sizes": predictor.sizes, **numbers}
+        arrays, numbers = self.solver.state()
+        values: dict[str, Any] = {**numbers, "time": self.time, "proposal": self._proposal}
         for name, state in (("c", self._now), ("c_before", self._before)):
             if state is not None:
                 arrays[name] = state.c
                 values[name] = {k: v for k, v in vars(state).items() if k not in ("c", "flow")}
                 if state.flow is not None:
                     arrays[f"flow_of_{name}"] = state.flow
-        for k in range(len(predictor.times)):
-            arrays[f"difference_{k}"] = predictor.table[k].reshape(self.c.shape)
-        return arrays, values | {"time": self.time, "proposal": self._proposal}
+        if not self.model.scales.thin:
+            predictor = self._predictor
+            values |= {"times": predictor.times, "sizes": predictor.sizes}
+            for k in range(len(predictor.times)):
+                arrays[f"difference_{k}"] = predictor.table[k].reshape(self.c.shape)
+        return arrays, values
 
     def _restore(self, arrays: dict[str, NDArray], values: dict[str, Any]) -> None:
         def stored(name: str) -> State:
             return State(c=arrays[name], flow=arrays.get(f"flow_of_{name}"), **values[name])
 
         self._now, self._proposal = stored("c"), values["proposal"]
+        if self.model.scales.thin:
+            self._now = replace(self._now, flow=None)
+            return
         self._before = stored("c_before") if "c_before" in arrays else None
         self._predictor = predictor = Predictor(self.model.comm, self.c, self.time)
         predictor.times, predictor.sizes = values["times"], values["sizes"]
@@ -300,6 +325,10 @@ class Stepper:
 
 
 def _check_memory(model: CahnHilliard) -> None:
+    if model.scales.thin:  # its one Stokes solve needs more than its rounds
+        voxels, ranks = model.domain.parts.size, model.comm.size
+        check_memory(estimate_stokes(model.domain.cells, voxels=voxels, ranks=ranks), model.comm)
+        return
     estimate = estimate_run(
         model.domain.cells,
         degree=model.degree,

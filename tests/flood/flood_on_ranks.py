@@ -1,4 +1,7 @@
-"""Floods a small pack with a thin interface, in the folder given. A run there is carried on."""
+"""Floods a small pack with a thin interface, in the folder given. A run there is carried on.
+
+The same flood is then run from its start, in a folder beside it.
+"""
 
 import sys
 from pathlib import Path
@@ -19,8 +22,9 @@ def flood(folder, steps):
         contact_angle=130,
     )
     slanted = np.indices((12, 12, 14)).sum(axis=0) < 17  # an interface that crosses every rank
-    return vd.Simulation(model, slanted, step="2 us", output=folder, rtol=1e-5).run(steps=steps)
+    return vd.Simulation(model, slanted, output=folder).run(steps=steps)
 
 
 if __name__ == "__main__":
     flood(sys.argv[1], int(sys.argv[2]))
+    flood(f"{sys.argv[1]}-anew", int(sys.argv[2]))

@@ -1,1 +1,0 @@
-"""Floods with an interface three voxels wide between pure fluids. `forms` states the scheme."""
