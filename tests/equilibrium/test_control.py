@@ -40,9 +40,18 @@ def test_a_pump_lands_on_saturations_both_ways_and_stops_at_its_pressure(at_rest
         at_inlet = fluids.saturation(range(10))
     assert pumped(0.99, 2.0) < 0.95 and fluids.pressure == 2
     fluids.turn(30.0)
-    for oil in (0.8, 0.7):
-        assert pumped(oil, 0.0) == pytest.approx(oil, abs=0.0012) and fluids.pressure > 0
+    for oil, limit in ((0.85, 0.6), (0.78, 0.4)):
+        assert pumped(oil, limit) == pytest.approx(oil, abs=0.0012) and fluids.pressure > limit
     assert pumped(0.0, 0.0) > 0.1 and fluids.pressure == 0
+
+
+def test_a_pump_does_not_chase_oil_that_is_trapped(at_rest):
+    fluids = at_rest(PACK, 10.0)
+    fluids.at(3.0)
+    fluids.turn(30.0)
+    residual = fluids.at(0.4, 0.0, -0.5)
+    assert fluids.pump(residual - 0.003, -0.4) and fluids.sweeps < 200
+    assert abs(fluids.pressure) < 1 and fluids.saturation() == pytest.approx(residual, abs=1e-3)
 
 
 @pytest.mark.parametrize("advancing", [40.0, 140.0])

@@ -25,6 +25,9 @@ _AMPLIFICATION = 10  # a round of over-relaxed sweeps moves so many times what t
 # Menisci at one pressure trade fluid for a long time. They count as at rest once the pressure has
 # stayed within this share of the pores' typical one for so many rounds.
 _STEADY, _STEADY_ROUNDS = 0.02, 10
+# An overshoot is there to stay once it has kept this share of its size for so many rounds.
+_STUCK, _STUCK_ROUNDS = 0.9, 6
+_LONGEST_STEP = 0.2  # of the limit and the pores' typical pressure together, in one round
 
 
 class Reading(NamedTuple):
@@ -66,6 +69,8 @@ class Pump:
         self._sign = math.copysign(1, limit - motion.pressure or -self._error)
         self._pressure = limit
         self._gain = 1.0
+        self._pressures: deque[float] = deque(maxlen=_STEADY_ROUNDS)
+        self._overshoots: deque[float] = deque(maxlen=_STUCK_ROUNDS)
 
     def rounds(self, counted: Callable[[], NDArray[np.bool_]]) -> Rounds:
         """`counted` gives the open cells that the gauge reads. Only they move during the hold.
@@ -101,29 +106,30 @@ class Pump:
     def _hold(self) -> Rounds:
         motion, field = self._motion, self._motion.sweeps.field
         felt = float(field.tolerance / (field.step * SLOPE))  # the least change that moves a cell
-        latest: deque[float] = deque(maxlen=_STEADY_ROUNDS)
         floor = motion.invasion.feeding_pressure(self._limit) if self._sign > 0 else -math.inf
         rounds = motion.rounds()
         while True:
             self._steer(float(field.step))
             if self._pressure < floor:
                 # Below this, the pores behind a microporous wall would be cut off as they are.
-                motion.pressure = self._pressure = floor
-                wake_mixed(field)
+                self._pressure = floor
+                self._apply()
                 self._read()
                 if not self._short:
                     return
-            latest.append(self._pressure)
+            self._forgive_overshoot()
             held = abs(self._error) <= HELD or (self._short and motion.pressure == self._limit)
-            steady = max(latest) - min(latest) <= _STEADY * self._scale
-            if held and steady and len(latest) == _STEADY_ROUNDS:
+            if held and self._steady():
                 return
             if abs(self._pressure - motion.pressure) > felt or not held:
-                motion.pressure = self._pressure
-                wake_mixed(field)
+                self._apply()
             if next(rounds, True):  # all has come to rest at this pressure
                 rounds = motion.rounds()
             yield
+
+    def _apply(self) -> None:
+        self._motion.pressure = self._pressure
+        wake_mixed(self._motion.sweeps.field)
 
     def _steer(self, step: float) -> None:
         reading, change = self._read()
@@ -131,6 +137,24 @@ class Pump:
             self._gain *= _BACKING_OFF
         response = _AMPLIFICATION * step * MOBILITY * reading.interface + 2 * reading.compliance
         excess = self._gain * (_RECENT_GAIN * change + _TOTAL_GAIN * self._error)
-        self._pressure -= excess / max(response, HELD)
+        longest = _LONGEST_STEP * (abs(self._limit) + self._scale)
+        self._pressure -= min(max(excess / max(response, HELD), -longest), longest)
         if self._sign * (self._pressure - self._limit) > 0:
             self._pressure = self._limit
+        self._pressures.append(self._pressure)
+        self._overshoots.append(self._sign * self._error)
+
+    def _steady(self) -> bool:
+        pressures = self._pressures
+        spread = max(pressures) - min(pressures)
+        return len(pressures) == _STEADY_ROUNDS and spread <= _STEADY * self._scale
+
+    def _forgive_overshoot(self) -> None:
+        """Fluid that went too far may be trapped or pinned. Then the target moves to it."""
+        least, most = min(self._overshoots), max(self._overshoots)
+        if len(self._overshoots) == _STUCK_ROUNDS and least > max(HELD, _STUCK * most):
+            self._target += self._error
+            self._error = 0.0
+            self._pressure = self._pressures[-_STUCK_ROUNDS]
+            self._overshoots.clear()
+            self._apply()

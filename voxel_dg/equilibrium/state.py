@@ -169,7 +169,8 @@ class Equilibrium:
         """Settle at a pressure, but go no further than a saturation. Returns whether it rests.
 
         Once the saturation is reached it is held, and `self.pressure` finds its own level. The
-        other layers then stand still, or else the falling pressure would empty them.
+        other layers then stand still, or else the falling pressure would empty them. Fluid
+        that has gone too far stays there if it is trapped or pinned.
 
         Args:
             oil: The saturation of oil.
