@@ -11,7 +11,7 @@ import jinja2
 from meshing.errors import InputError
 from voxel_dg.analysis.measurement import Measurement
 from voxel_dg.analysis.morphology import analyze
-from voxel_dg.report import laboratory, measurement, mercury, pictures, scal, tables
+from voxel_dg.report import flood, laboratory, measurement, mercury, pictures, scal, tables
 from voxel_dg.report.cautions import cautions
 from voxel_dg.report.comparison import Comparison, compare
 from voxel_dg.results.base import BaseResult
@@ -117,6 +117,7 @@ def _content(result: Result, subject: Subject) -> tuple[list[int], dict[str, Any
     return steps, {
         "key_numbers": tables.key_numbers(result, shapes[-1]),
         "cautions": cautions(result, shapes),
+        "flood": flood.section(result),
         "curves": list(laboratory.sections(result)),
         "charts": pictures.charts(result, shapes),
         "last_step": steps[-1],

@@ -38,7 +38,7 @@ def charts(result: Result, shapes: list[Morphology]) -> dict[str, list[Chart]]:
         return [chart(partial(draw, result=result), width) for draw in draws]
 
     return {
-        "saturation": row([first, curves.profile, *curves.of_drive(result)], 5.4),
+        "saturation": row([first, curves.profile], 5.4),
         "balance": row([draw for draw in balance if draw is not first], 4.0),
         "shape": row(shape, 4.0),
         "effort": row(effort, 4.0),
