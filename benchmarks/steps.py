@@ -42,14 +42,16 @@ def options(image: Path | None) -> Table:
 
 
 def coupled(image: Path | None) -> Table:
-    """The start of a drainage with the default tolerances, beside one Stokes solve of its cells."""
+    """The start of a diffuse drainage with the default tolerances, beside one Stokes solve."""
     from voxel_dg.stepping.stepper import Stepper
 
-    rock = vd.Image(common.rock(image, 64).pore, voxel_size="5 um")
+    rock = vd.Image(vd.grain_pack((48, 48, 48), 8, 0.8, seed=1).pore, voxel_size="5 um")
     fluids, rows = vd.Fluids("30 mN/m", {"injected": "1 mPa s", "resident": "5 mPa s"}), []
     for capillary in (1e-3, 1e-4, 1e-5):
         flow = vd.StokesFlow(buffer=4, capillary_number=capillary)
-        model = vd.CahnHilliard(rock, fluids=fluids, flow=flow, contact_angle=135)
+        model = vd.CahnHilliard(
+            rock, fluids=fluids, flow=flow, contact_angle=135, interface="diffuse"
+        )
         solver, cells = Stepper(model), model.domain.cells
         while solver.measure()["pore_volumes"] < 0.02:
             solver.advance_auto(np.inf, 1e-3)

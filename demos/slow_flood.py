@@ -28,8 +28,12 @@ def flood(rock: vd.Image, **drive: float) -> vd.Simulation:
 
 
 def drained(rock: vd.Image, options: Namespace, **plan) -> vd.Result:
-    folder, only = options.output / "scal", {"cycles": 1, "properties": [], "overwrite": True}
-    return vd.scal(rock, folder, tension=common.TENSION, receding_angle=ANGLE, **only, **plan)
+    """With smooth walls, as the flood has."""
+    plan |= {"cycles": 1, "properties": [], "unresolved_water": 0, "within_jumps": False}
+    folder = options.output / "scal"
+    return vd.scal(
+        rock, folder, tension=common.TENSION, receding_angle=ANGLE, overwrite=True, **plan
+    )
 
 
 def breakthrough(rock: vd.Image, capillary: float) -> dict[str, np.ndarray]:

@@ -1,8 +1,5 @@
 """Water displaces oil from a rock, with each wettability and at each capillary number.
 
-    dc/dt + div(v c) = div(M(c) grad mu) / Pe        mu = c³ - c - kappa laplace(c)
-    grad p - div(2 eta(c) D(v)) = -lambda c grad mu    div v = 0
-
 The oil is five times as viscous as the water, and the contact angle is measured through the
 water. The oil left in the image is split into what still joins the outlet and what is trapped.
 A run that is already in the folder is carried on; `cpu_s` then counts the rest of it.
@@ -18,18 +15,13 @@ import common
 import voxel_dg as vd
 
 FLUIDS = vd.Fluids("30 mN/m", {"injected": "1 mPa s", "resident": "5 mPa s"})
-SURVEY = {"tolerance": 1e-2, "rtol": 0.1}  # for a diffuse interface; a thin one keeps its defaults
 
 
 def flood(rock: vd.Image, angle: float, capillary: float, options: Namespace) -> vd.Result:
     flow = vd.StokesFlow("x", buffer=options.buffer, capillary_number=capillary)
-    model = vd.CahnHilliard(
-        rock, fluids=FLUIDS, flow=flow, contact_angle=angle, interface=options.interface
-    )
+    model = vd.CahnHilliard(rock, fluids=FLUIDS, flow=flow, contact_angle=angle)
     folder = options.output / f"run-{angle:g}-{capillary:g}"
-    given = {"tolerance": options.tolerance, "rtol": options.rtol}
-    accuracy = SURVEY if options.interface == "diffuse" else {}
-    accuracy = accuracy | {name: value for name, value in given.items() if value}
+    accuracy = {"tolerance": options.tolerance} if options.tolerance else {}
     if common.COMM.bcast((folder / "checkpoint.h5").exists()):
         simulation = vd.Simulation.resume(folder, model=model, **accuracy)
     else:
@@ -76,7 +68,6 @@ def main(options: Namespace) -> None:
 
 if __name__ == "__main__":
     parser = common.parser(__doc__)
-    common.add_interface(parser)
     common.add_image(parser)
     add = parser.add_argument
     add("--voxel-size", help="as in 5.345um, if the file does not say")
@@ -85,5 +76,4 @@ if __name__ == "__main__":
     add("--pore-volumes", type=float, default=1.5, help="to inject")
     add("--buffer", type=int, default=4, help="open layers at each end")
     add("--tolerance", type=float, help="of the automatic steps")
-    add("--rtol", type=float, help="of Newton's method")
     common.launch(main, parser)

@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 
 from voxel_dg.base.errors import InputError
 from voxel_dg.coupled.capillary import Interfaces
-from voxel_dg.coupled.viscosity import PURE, Viscosity
+from voxel_dg.coupled.viscosity import Viscosity
 from voxel_dg.discretisation.blocks import ReferenceBlocks
 from voxel_dg.linalg.compiling import kernel
 from voxel_dg.linalg.simd import Modes, lane, load
@@ -109,8 +109,7 @@ class Momentum:
         ratio = self.coupling.viscosity_ratio
         self.viscosity = None
         if ratio != 1:
-            pure = 1.0 if model.scales.thin else PURE
-            self.viscosity = Viscosity(operator, model.grid, domain.parts, ratio, pure)
+            self.viscosity = Viscosity(operator, model.grid, domain.parts, ratio)
         entering = self.coupling.weights[PHASES.index(entering_phase(model.inject))]
         self._head = entering[domain.axis or 0] * domain.length
 

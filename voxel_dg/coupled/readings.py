@@ -1,7 +1,5 @@
 """The drive of a coupled flow, and what is read from it in physical units."""
 
-from abc import ABC, abstractmethod
-
 from mpi4py import MPI
 import numpy as np
 from numpy.typing import NDArray
@@ -9,9 +7,9 @@ from numpy.typing import NDArray
 from voxel_dg.base.checks import NUMBER
 from voxel_dg.base.errors import InputError
 from voxel_dg.coupled.momentum import INLET, Momentum
-from voxel_dg.physics.model import CahnHilliard
 from voxel_dg.schemes import State
 from voxel_dg.solver.flow import cell_velocities
+from voxel_dg.solver.implicit import ImplicitSolver
 
 
 def flow_of(state: State) -> NDArray:
@@ -20,15 +18,10 @@ def flow_of(state: State) -> NDArray:
     return state.flow
 
 
-class Readings(ABC):
-    """The methods of a `StepSolver` that are the same for both kinds of interface."""
+class DrivenSolver(ImplicitSolver):
+    """The part of `CoupledSolver` that sets and reads its `momentum`."""
 
-    model: CahnHilliard
     momentum: Momentum
-
-    @abstractmethod
-    def crossings(self, state: State) -> list[float]:
-        """This rank's sums over faces of the speed in, the speed out, and c carried out."""
 
     @property
     def pressure_drop_pa(self) -> float | None:
@@ -44,11 +37,12 @@ class Readings(ABC):
         self.momentum.pressure_drop = NUMBER("the pressure drop", pascals) / unit
 
     def state(self) -> tuple[dict[str, NDArray], dict[str, float]]:
-        """What a checkpoint must hold of the drive."""
-        return {}, {"pressure_drop": self.momentum.pressure_drop}
+        """With the drive."""
+        return super().state()[0], {"pressure_drop": self.momentum.pressure_drop}
 
     def restore(self, arrays: dict[str, NDArray], values: dict[str, float]) -> None:
         """The inverse of `state`."""
+        super().restore(arrays, values)
         self.momentum.pressure_drop = values["pressure_drop"]
 
     def outward(self, state: State) -> NDArray | None:

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from voxel_dg.coupled import seepage
 from voxel_dg.coupled.gravity import Gravity
 from voxel_dg.coupled.momentum import INLET, PRESSURE
-from voxel_dg.coupled.readings import Readings, flow_of
+from voxel_dg.coupled.readings import DrivenSolver, flow_of
 from voxel_dg.coupled.system import CoupledSystem
 from voxel_dg.coupled.tactics import CoupledTactics
 from voxel_dg.coupled.tails import carried, tail_weight
@@ -21,7 +21,6 @@ from voxel_dg.linalg.shells import check_size
 from voxel_dg.physics.interfaces import BUOYANT
 from voxel_dg.physics.model import CahnHilliard
 from voxel_dg.schemes import Stage, State
-from voxel_dg.solver.implicit import ImplicitSolver
 from voxel_dg.solver.loads import Loads
 from voxel_dg.solver.newton import KRYLOV, Newton
 from voxel_dg.stokes.solver import krylov
@@ -36,7 +35,7 @@ _WHOLE_TAILS = 0.99  # from this weight on, leaving the tails out costs the pres
 _ROUND_RTOL = 1e-5  # what one Krylov solve reaches with cycles in single precision
 
 
-class CoupledSolver(Readings, ImplicitSolver):
+class CoupledSolver(DrivenSolver):
     """Solves for c and the flow together. Its states carry the flow."""
 
     steady_flow = False
@@ -147,13 +146,6 @@ class CoupledSolver(Readings, ImplicitSolver):
         """That of the fastest interface: a meniscus that jumps in one pore is lost in a mean."""
         change = abs(new.c[:, 0] - old.c[:, 0]).max(initial=0)
         return (self.model.comm.allreduce(change, MPI.MAX) / _TRAVEL) ** 3
-
-    def state(self) -> tuple[dict[str, NDArray], dict[str, float]]:
-        return ImplicitSolver.state(self)[0], super().state()[1]
-
-    def restore(self, arrays: dict[str, NDArray], values: dict[str, float]) -> None:
-        ImplicitSolver.restore(self, arrays, values)
-        super().restore(arrays, values)
 
     def _entering(self, state: State) -> float:
         return -sum(float(end.outward(flow_of(state)).sum()) for end in self.coupled.ends[:1])

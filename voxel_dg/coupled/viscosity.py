@@ -109,7 +109,7 @@ def _end_layers(operator: StokesOperator, grid: VoxelGrid) -> dict[int, NDArray]
 class Viscosity:
     """Sets the viscous blocks of an operator. The injected fluid's viscosity is one.
 
-    `ratio` is the resident fluid's, and from a |c| of `pure` on a cell holds one fluid alone.
+    `ratio` is the resident fluid's.
 
     Attributes:
         cells, vertices: The values on the box.
@@ -119,14 +119,8 @@ class Viscosity:
     """
 
     def __init__(
-        self,
-        operator: StokesOperator,
-        grid: VoxelGrid,
-        mask: Voxels,
-        ratio: float,
-        pure: float = PURE,
+        self, operator: StokesOperator, grid: VoxelGrid, mask: Voxels, ratio: float
     ) -> None:
-        self._pure = pure
         self._operator, self._ratio, self.box = operator, ratio, _Box(grid, mask)
         self._corners = self.box.places(operator.grid.corners()[:, ::-1])
         self._counts = self.box.at_vertices(self.box.spread(np.ones(grid.size)))
@@ -138,7 +132,7 @@ class Viscosity:
     def update(self, means: NDArray) -> None:
         """Take the viscosity at these cell means of c."""
         operator, strides, tiny = self._operator, self.box.strides, np.float32(1e-30)
-        injected = (1 + (means / self._pure).clip(-1, 1)) / 2
+        injected = (1 + (means / PURE).clip(-1, 1)) / 2
         fluidity = self.box.spread(injected + (1 - injected) / self._ratio)
         self.cells = (fluidity > 0) / (fluidity + tiny)
         self.vertices = self._counts / (self.box.at_vertices(fluidity) + tiny)
