@@ -36,7 +36,7 @@ def slow(*case):
         *(slow("rods", "1,0,0", a, None) for a in (0, 30)),
         slow("triangle", "2,1,0", 30, None),
         miss("round", "4,2,1", 60, figure="14 %", bound=0.16),
-        miss("square", "4,2,1", 60, figure="25 %", bound=0.27),
+        miss("square", "4,2,1", 60, figure="24 %", bound=0.27),
     ],
 )
 def test_entry_pressures_at_a_radius_of_two_voxels(load, tmp_path, shape, direction, angle, bound):

@@ -266,7 +266,7 @@ def _half_sweep(
 ) -> int:
     """Update the due cells of one colour in some groups of cells, and count them."""
     own, other = f.colours[colour], f.colours[1 - colour]
-    total = 0
+    total = np.int64(0)
     count = np.uint64(0)
     for group in groups:
         if f.due.groups[np.uint64(group)]:
@@ -277,7 +277,7 @@ def _half_sweep(
             _update(f, t, pressure, np.int64(count))
             total += np.int64(count)
             count = np.uint64(0)
-    return total
+    return int(total)
 
 
 @kernel
@@ -303,7 +303,7 @@ def least_lag(neighbours: NDArray) -> int:
     farthest = 0
     for i in range(len(neighbours)):
         for face in (1, 3, 5):
-            j = np.int64(neighbours[i, face])
+            j = int(neighbours[i, face])
             farthest = max(farthest, abs(j - i) if j < len(neighbours) else 0)
     return farthest // GROUP + 1
 

@@ -40,6 +40,9 @@ class Invasion:
         counts: `[medium, layer, quadrant]`: how many such cells the image has.
     """
 
+    entered: NDArray[np.bool_]
+    counts: NDArray[np.int64]
+
     def __init__(self, plug: Plug) -> None:
         self._plug = plug
         self._regions: dict[tuple[bool, ...], Regions] = {}

@@ -52,7 +52,7 @@ def _classify(
         beside = in_plate = False
         for axis in range(3):
             from_face = min(index[axis], shape[axis] - 1 - index[axis])
-            in_plate |= added[axis] > 0 and from_face == 0
+            in_plate |= bool(added[axis] > 0 and from_face == 0)
             if axis != along:
                 quadrant = 2 * quadrant + int(2 * index[axis] >= shape[axis])
                 beside |= from_face < added[axis]

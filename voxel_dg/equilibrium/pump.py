@@ -21,13 +21,18 @@ HELD = 1e-3
 # The gains on the last round's change of the saturation and on its error, against what one unit of
 # pressure moves in a round. A lone meniscus oscillates at twice either, so each swing lowers both.
 _RECENT_GAIN, _TOTAL_GAIN, _BACKING_OFF = 0.7, 0.2, 0.9
+# Creeping can turn into a burst, which fills a small sample sooner. So readings are at most one
+# round apart for each so many cells along the edge of a cube of them.
+_CELLS_PER_WAIT = 30
 _AMPLIFICATION = 10  # a round of over-relaxed sweeps moves so many times what the first one does
 # Menisci at one pressure trade fluid for a long time. They count as at rest once the pressure has
 # stayed within this share of the pores' typical one for so many rounds.
 _STEADY, _STEADY_ROUNDS = 0.02, 10
 # An overshoot is there to stay once it has kept this share of its size for so many rounds.
 _STUCK, _STUCK_ROUNDS = 0.9, 6
-_LONGEST_STEP = 0.2  # of the limit and the pores' typical pressure together, in one round
+# While an overshoot grows at this share of its last speed or more, each round doubles the gains.
+_ESCAPING = 0.7
+_LONGEST_STEP = 0.5  # of the limit and the pores' typical pressure together, in one round
 
 
 class Reading(NamedTuple):
@@ -68,7 +73,8 @@ class Pump:
         self._error = gauge().saturation - target
         self._sign = math.copysign(1, limit - motion.pressure or -self._error)
         self._pressure = limit
-        self._gain = 1.0
+        self._gain = self._urgency = 1.0
+        self._speed = math.inf  # at which the saturation last moved on
         self._pressures: deque[float] = deque(maxlen=_STEADY_ROUNDS)
         self._overshoots: deque[float] = deque(maxlen=_STUCK_ROUNDS)
 
@@ -78,13 +84,14 @@ class Pump:
         A reading costs time, so the next comes half way to the target at the present speed.
         """
         wait = left = 1
+        longest = (self._motion.sweeps.grid.global_size + 1) ** (1 / 3) / _CELLS_PER_WAIT
         for _ in self._motion.descent(self._limit):
             left -= 1
             if left == 0:
                 speed = max(self._sign * self._read()[1] / wait, 1e-12)
                 if not self._short:
                     break
-                wait = left = math.ceil(min(abs(self._error) / speed / 2, 1.5 * wait))
+                wait = left = math.ceil(min(abs(self._error) / speed / 2, 1.5 * wait, longest))
             yield
         else:
             self._read()
@@ -135,8 +142,11 @@ class Pump:
         reading, change = self._read()
         if self._error * (self._error - change) < 0 and abs(change) > HELD:
             self._gain *= _BACKING_OFF
+        escaping = self._sign * self._error > HELD and self._sign * change > self._speed * _ESCAPING
+        self._urgency = 2 * self._urgency if escaping else 1.0
+        self._speed = max(self._sign * change, HELD)
         response = _AMPLIFICATION * step * MOBILITY * reading.interface + 2 * reading.compliance
-        excess = self._gain * (_RECENT_GAIN * change + _TOTAL_GAIN * self._error)
+        excess = self._gain * self._urgency * (_RECENT_GAIN * change + _TOTAL_GAIN * self._error)
         longest = _LONGEST_STEP * (abs(self._limit) + self._scale)
         self._pressure -= min(max(excess / max(response, HELD), -longest), longest)
         if self._sign * (self._pressure - self._limit) > 0:
