@@ -86,6 +86,7 @@ def test_a_flood_goes_from_one_fluid_to_the_other_on_any_number_of_ranks(flood):
     assert table["kr_resident"][0] == 1 and table["kr_injected"][0] == 0
     assert table["kr_injected"][-1] > 0.2
     (flood.folder / "relative_permeability.json").unlink()
+    (flood.folder / "relative_permeability.csv").write_text("a laboratory's own table")
     with pytest.raises(vd.InputError, match="in the way"):
         vd.relative_permeability(flood)
     for name in ("csv", "picture"):

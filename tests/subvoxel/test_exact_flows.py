@@ -24,7 +24,7 @@ def solve(labels, axis="x", sides="slip", **media):
         int(name[1:]): {"porosity": porosity, "permeability": f"{k} m^2"}
         for name, (porosity, k) in media.items()
     }
-    image = vd.Image(np.asarray(labels, np.uint8), pore=[0] * (0 in labels), voxel_size="1 m")
+    image = vd.Image(np.asarray(labels, np.uint8), pore=0 if 0 in labels else (), voxel_size="1 m")
     return vd.permeability(image, axis, sides=sides, microporous=tables)
 
 

@@ -65,6 +65,11 @@ def relative_permeability(
     """
     comm = comm or MPI.COMM_WORLD
     result = run if isinstance(run, BaseResult) else on_root(comm, partial(load_result, run))
+    if isinstance(result, ScalResult):
+        raise InputError(
+            f"{result.folder} holds a special core analysis, whose relative permeabilities are "
+            'in scal.csv if scal.properties has "permeability"'
+        )
     curve = on_root(comm, partial(_begin, result, axis, trim))
     with StopRequests(comm) as stops, Progress(comm, "relative permeability") as progress:
         _measure(curve, result, comm, stops, progress)
@@ -74,11 +79,6 @@ def relative_permeability(
 
 def _begin(result: Result, axis: str | None, trim: int | None) -> Curve:
     """The stored curve if it is for the same axis and layers, or else one with no rows."""
-    if isinstance(result, ScalResult):
-        raise InputError(
-            f"{result.folder} holds a special core analysis, whose relative permeabilities are "
-            'in scal.csv if scal.properties has "permeability"'
-        )
     next(layers_of(result, "c"))  # refuses a run that has no snapshot, or has been replaced
     along = (result.axis or 0) if axis is None else axis_index(axis)
     flow = result.settings["flow"] if result.axis is not None else {}

@@ -51,7 +51,7 @@ class Level:
     #: For each cell, its row on the coarser level, or that level's void.
     parent: NDArray = field(default_factory=lambda: np.zeros(0, np.uint32))
     #: The patterns of exact solves on this level, or None where too dear, by their budget.
-    eliminations: dict[float, Any] = field(default_factory=dict)
+    eliminations: dict[float, Any] = field(default_factory=dict, init=False)
 
     def rows(self) -> NDArray[np.uint32]:
         """The cell that each entry of `links` belongs to."""
@@ -95,18 +95,13 @@ def build_levels(grid: VoxelGrid) -> list[Level]:
     return levels_below(finest, places_of(grid.voxels, grid.shape))
 
 
-def levels_below(
-    finest: Level, places: NDArray, strengths: NDArray | None = None, enough: int = 0
-) -> list[Level]:
+def levels_below(finest: Level, places: NDArray, strengths: NDArray | None = None) -> list[Level]:
     """A level whose cells lie at these places, and all coarser ones.
 
     With a strength for each of its links, no coarse cell hides a weak link between strong ones.
-    A level that each rank holds whole is the last if it has at most `enough` cells.
     """
     levels = [finest]
     while levels[-1].comm.allreduce(int(levels[-1].links.min(initial=2**32 - 1) < levels[-1].void)):
-        if levels[-1].comm.size == 1 and levels[-1].size <= enough:
-            break
         coarse, places = _coarsen(levels[-1], places, strengths)
         if strengths is not None:
             finer, strengths = strengths, np.zeros(len(coarse.links), np.float32)

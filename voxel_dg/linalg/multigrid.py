@@ -226,11 +226,6 @@ class Multigrid:
         """That of the finest level."""
         return self._inverse[0]
 
-    @property
-    def weights(self) -> NDArray:
-        """Those of the finest level's `links`."""
-        return self._weights[0]
-
     def _coarser(
         self, k: int, places: NDArray, values: NDArray, count: int, factor: float
     ) -> NDArray:

@@ -51,13 +51,4 @@ class VelocityCycle:
     def apply(self, b: NDArray, out: NDArray) -> None:
         """out = about A⁻¹ b, in the first three rows of arrays `[row, cell]`."""
         _interleave(b[0], b[1], b[2], 0.0, self._b)
-        _separate(self.cycle(self._b), out)
-
-    def cycle(self, b: NDArray) -> NDArray:
-        """The same for an array `[cell, lane]`, into one that the next cycle overwrites."""
-        return self._multigrid.cycle(b)
-
-    @property
-    def weights(self) -> NDArray:
-        """The operators' weights `[link, lane]`, on the finest level."""
-        return self._multigrid.weights
+        _separate(self._multigrid.cycle(self._b), out)

@@ -88,11 +88,6 @@ class Network:
         self._inlet = conductance[channel.inlet, channel.axis].astype(float)
         self._sources = np.zeros(channel.size)
 
-    @property
-    def conducting(self) -> NDArray[np.bool_]:
-        """Whether each row has a face that conducts."""
-        return self._cycle.inverse_diagonal > 0
-
     def work(self, x: NDArray) -> float:
         """The sources times the potential."""
         return dot(self._sources, x)

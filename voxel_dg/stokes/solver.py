@@ -76,10 +76,10 @@ class Blocks:
 
     def __init__(self, operator: StokesOperator) -> None:
         self._operator, self._channel = operator, operator.grid
-        self.levels = self._channel.levels()
+        levels = self._channel.levels()
         entries = np.arange(6 * self._channel.size, dtype=np.uint32).reshape(2, -1, 3)
-        self.levels[0].entry_of = entries.transpose(1, 2, 0).ravel()  # of weights `[row, face]`
-        self.velocity = VelocityCycle(self.levels)
+        levels[0].entry_of = entries.transpose(1, 2, 0).ravel()  # of weights `[row, face]`
+        self.velocity = VelocityCycle(levels)
         viscous = self._set_velocity(1)
         # No face conducts less than one that has walls all round.
         self.drift = np.maximum(self._find_drift(viscous), 0.1).astype(np.float32) * operator.active
