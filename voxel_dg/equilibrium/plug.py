@@ -55,7 +55,7 @@ def _classify(
             in_plate |= bool(added[axis] > 0 and from_face == 0)
             if axis != along:
                 quadrant = 2 * quadrant + int(2 * index[axis] >= shape[axis])
-                beside |= from_face < added[axis]
+                beside |= bool(from_face < added[axis])
         zones[i] = 0 if beside else QUADRANTS * index[along] + quadrant
         marks[i] = BLACK * ((index[0] + index[1] + index[2]) % 2)
         if in_plate:
