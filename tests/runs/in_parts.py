@@ -108,9 +108,9 @@ def check_no_rank_holds_the_image():
         for given in (model, model.replace(image=whole)):
             assert vd.Simulation.resume("spread", model=given).latest["step"] == 2
         labels[-1, 3, 3] = MASK[-1, 3, 3]  # which only the last rank compares
-        other = model.replace(image=vd.Image(labels, 0, mask=sample))
+        other = model.replace(image=vd.Image(labels, 0, "5 um", mask=sample))
         refusal = partial(vd.Simulation.resume, "spread", model=other)
-        assert_all_fail_alike(InputError, "other cells", refusal)
+        assert_all_fail_alike(InputError, "a different set of image labels", refusal)
         vd.scal(image, "scal", axis="z", pressures=["3 kPa"], cycles=1, properties=[])
         assert main(["resume", "scal"]) == 0
     assert len(again.image.parts.labels.local) < len(MASK)

@@ -28,7 +28,7 @@ RELEASED = HERE.parent / "released"
 @pytest.fixture(scope="module")
 def written(tmp_path_factory):
     folder = tmp_path_factory.mktemp("parts")
-    with tarfile.open(RELEASED / "runs.tar.xz") as archive:
+    with tarfile.open(RELEASED / "07d6e68.tar.xz") as archive:
         archive.extractall(folder, filter="data")
     python("-m", "mpi4py", HERE / "in_parts.py", ranks=3, cwd=folder, timeout=300)
     return folder
