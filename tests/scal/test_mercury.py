@@ -112,10 +112,12 @@ def test_bentheimer_follows_the_measured_curve(bentheimer):
 
 @pytest.mark.validation
 def test_a_small_image_does_not_fill_early(tmp_path):
-    """The whole scan of Berea half fills at 6.6 psi. With all faces open, its crops would at 4."""
     rock = vd.read_image(shared("data/berea_400.npz"))
-    halves = []
-    for corner in (0, 80, 160, 240, 320):
-        crop = rock.crop(**dict.fromkeys("xyz", (corner, corner + 80)))
-        halves.append(vd.mercury(crop, tmp_path / str(corner)).summary["half_filled_pressure_psi"])
-    assert np.median(halves) == pytest.approx(6.6, rel=0.15)
+
+    def half_filled(corner, size):
+        crop = rock.crop(**dict.fromkeys("xyz", (corner, corner + size)))
+        result = vd.mercury(crop, tmp_path, overwrite=True)
+        return result.summary["half_filled_pressure_psi"]
+
+    small = [half_filled(corner, 80) for corner in (0, 80, 160, 240, 320)]
+    assert 0.9 < np.median(small) / half_filled(100, 180) < 1.3

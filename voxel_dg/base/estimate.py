@@ -17,6 +17,7 @@ _STOKES_BYTES, _INERTIA_BYTES = 400.0, 4500.0  # for each cell, while the flow i
 _STOKES_SECONDS = 2.5e-6  # for each cell
 # For each cell of a special core analysis: its states, and the solves for each property.
 _EQUILIBRIUM_BYTES = 85.0
+_ANALYSIS_MB = 90.0  # its kernels and libraries on each rank, beyond those of any run
 _PROPERTY_BYTES = {"permeability": 400.0, "resistivity": 220.0, "diffusivity": 220.0}
 _LEVEL_SECONDS = 2e-6
 # Fits for a cell with m modes, as factors of 1, m and m². Vectors grow with m, blocks with m².
@@ -102,7 +103,8 @@ def _fit(factors: tuple[float, ...], modes: int) -> float:
 def estimate_scal(cells: int, properties: Sequence[str], *, voxels: int, ranks: int) -> Estimate:
     """The cost of a special core analysis; the time is that of one level."""
     per_cell = max([_EQUILIBRIUM_BYTES, *(_PROPERTY_BYTES[name] for name in properties)])
-    return Estimate(_megabytes(cells * per_cell, voxels, ranks), cells * _LEVEL_SECONDS / ranks)
+    memory = _megabytes(cells * per_cell, voxels, ranks) + ranks * _ANALYSIS_MB
+    return Estimate(memory, cells * _LEVEL_SECONDS / ranks)
 
 
 def _megabytes(shared: float, voxels: int, ranks: int) -> float:
