@@ -26,8 +26,8 @@ import voxel_dg as vd
 from voxel_dg.measured import read_measured
 from voxel_dg.results.scal import ScalResult
 
-NANO_KPA = [150, 180, 210, 240, 270, 300, 400, 600, 1200, 4000]
-ROCK_KPA = [2.5, 3.5, 5, 7, 10, 25, 100, 280, 400]
+NANO_KPA = [200, 250, 300, 350, 400, 500, 650, 1200, 4000]
+ROCK_KPA = [2.5, 3.5, 5, 7, 10, 25, 100, 450, 1000]
 FLUIDS = {"kr_water": "tab:blue", "kr_oil": "tab:red"}
 
 
