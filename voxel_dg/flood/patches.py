@@ -50,6 +50,7 @@ _PURE, _STEEP = np.float32(0.06), np.float32(0.18)
 _HIGHEST = 20.0  # the pressure at which a patch gives up
 _HOLDING_ROUNDS = 4
 _NONE = -1
+_AT_BORDER, _NEAR = 1, 2  # why a cell is watched: it has a ghost, or an interface, beside it
 _BATCH = 256
 _OLD, _PULLED, _PUSH, _RECEDING_PUSH, _START, _NEW = range(6)  # the rows of the work array
 
@@ -72,28 +73,49 @@ class Band(NamedTuple):
     bounds: NDArray[np.int64]  # where each colour begins, and the end
 
 
-@kernel
-def _find_unlike(f: Field, node: NDArray, m: Memory, opposite: NDArray, cells: NDArray) -> int:
-    """List the cells that may move, and note the node of the other fluid beside each."""
-    count, void = 0, len(f.c) - 1
-    for i in range(len(f.neighbours)):
-        own = f.c[i]
-        unlike = (abs(own) < 1) | (m.debt[i] != 0)
+@inline
+def _is_unlike(f: Field, i: int) -> bool:
+    """Whether a cell is mixed, or differs from a neighbour."""
+    unlike = abs(f.c[i]) < 1
+    if not unlike:
         for face in range(6):
             j = f.neighbours[i, face]
-            unlike |= (f.c[j] != own) & (j != void)
-        opposite[i] = _NONE
-        if not unlike:
-            m.was[i], m.gained[i] = np.nan, 0
-        else:
+            unlike |= (f.c[j] != f.c[i]) & (j != len(f.c) - 1)
+    return unlike
+
+
+@inline
+def _opposite_node(f: Field, node: NDArray, i: int) -> int:
+    """That of the purest neighbour in the other fluid, if there is one."""
+    sign = np.float32(-1) if f.c[i] > 0 else np.float32(1)
+    purest, found = np.float32(-1), len(f.c) - 1
+    for face in range(6):
+        j = f.neighbours[i, face]
+        other = ((f.c[j] > 0) != (f.c[i] > 0)) & (j != len(f.c) - 1)
+        purity = sign * f.c[j] if other else np.float32(-1)
+        found = j if purity > purest else found
+        purest = max(purest, purity)
+    return node[found] if purest >= 0 else _NONE
+
+
+@kernel
+def _find_unlike(
+    f: Field, node: NDArray, m: Memory, watched: NDArray, opposite: NDArray, cells: NDArray
+) -> int:
+    """List the cells that may move, and note the node of the other fluid beside each."""
+    candidates = count = 0
+    for i in range(len(f.neighbours)):
+        cells[candidates] = i
+        candidates += watched[i] != 0
+    for i in cells[:candidates]:
+        if _is_unlike(f, i) or m.debt[i] != 0:
+            opposite[i] = _opposite_node(f, node, i)
+            watched[i] |= _NEAR
             cells[count] = i
             count += 1
-            farthest = np.float32(-1)
-            for face in range(6):
-                j = f.neighbours[i, face]
-                if ((f.c[j] > 0) != (own > 0)) & (j != void) & (abs(f.c[j]) > farthest):
-                    farthest = abs(f.c[j])
-                    opposite[i] = node[j]
+        else:
+            opposite[i], m.was[i], m.gained[i] = _NONE, np.nan, 0
+            watched[i] &= _AT_BORDER
     return count
 
 
@@ -264,6 +286,15 @@ def _note_flips(c: NDArray, band: Band, patches: NDArray, node: NDArray, changed
             changed[patch.block] = 1
 
 
+@kernel
+def _watch_ahead(f: Field, band: Band, watched: NDArray) -> None:
+    """Watch the neighbours of the cells that were pure and have changed."""
+    for k, i in enumerate(band.cells):
+        if abs(band.start[k]) == 1 and f.c[i] != band.start[k]:
+            for face in range(6):
+                watched[f.neighbours[i, face]] |= _NEAR
+
+
 class Patches:
     """The patches of this rank. Methods are collective.
 
@@ -277,13 +308,18 @@ class Patches:
         was, gained = np.zeros((2, cells.size), np.float32)
         self.memory = Memory(was, gained, np.zeros(cells.size))
         self._opposite = np.full(cells.void + 1, _NONE, np.int32)
-        self._listed = np.empty(cells.size, np.uint32)
+        self._listed = np.empty(cells.size + 1, np.uint32)
+        self._watched = np.full(cells.void + 1, _NEAR, np.uint8)
+        ghosts = (cells.neighbours >= cells.size) & (cells.neighbours < cells.plates.start)
+        self._watched[: cells.size][ghosts.any(axis=1)] |= _AT_BORDER
         self._work = np.zeros((_NEW + 1, _BATCH), np.float32)
 
     def find(self) -> None:
         """Group the cells of the interfaces, for the network as it is."""
         cells, field, network = self._cells, self._field, self._network
-        count = _find_unlike(field, network.node, self.memory, self._opposite, self._listed)
+        count = _find_unlike(
+            field, network.node, self.memory, self._watched, self._opposite, self._listed
+        )
         listed, of = self._listed[:count], np.empty(count, np.int32)
         for _ in range(_HOPS):
             cells.halo.update(self._opposite)
@@ -310,6 +346,7 @@ class Patches:
         debt = -demand - own["repaid"]
         was = self._descend(own["was"].copy(), lack=demand)
         _remember(self._band, self.memory, was, debt, np.zeros(len(own)))
+        _watch_ahead(self._field, self._band, self._watched)
         _note_flips(self._field.c, self._band, own, network.node, network.changed)
 
     def total_debt(self) -> float:
@@ -321,6 +358,7 @@ class Patches:
         """Start each patch from the pressure that holds its volume, and leave c as it is."""
         self.memory.was[:] = np.nan
         self.memory.gained[:] = 0
+        self._watched |= _NEAR
         self.find()
         was, lack = np.zeros((2, len(self.own)))
         for _ in range(_HOLDING_ROUNDS):
