@@ -33,7 +33,8 @@ def overview(figure: Figure, result: ScalResult) -> Figure:
     subject = Subject(result)
     charts = available(record)[:3]
     layer = Slice.widest(subject)
-    steps = telling_steps(result, (0.5, 1.0))[:4]
+    shares = (0.5, 1.0) if len(record.legs) > 1 else (0.25, 0.5, 0.75, 1.0)
+    steps = telling_steps(result, shares)[:4]
     height = min(10.5 / len(steps) * layer.aspect, 3.4) + 1.2
     figure.set_size_inches(12, 3.9 + height)
     figure.set_layout_engine("constrained", w_pad=0.08, h_pad=0.06)
