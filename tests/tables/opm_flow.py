@@ -8,7 +8,8 @@ the file's header. Its three rows of cells do not communicate:
 
 1. One cell full of water, through which water is driven by a fixed difference of pressure.
 2. One cell at the first saturation of the table, which is flooded with 10^5 pore volumes.
-3. A core of eight cells full of water, which is drained and then flooded.
+3. A core of eight cells full of water, which is drained and then flooded. It is not drained
+   under Carlson's models if the header advises against them.
 
 It prints one list of results as JSON.
 """
@@ -104,7 +105,7 @@ WCONPROD
 WCONINJE
  FULL {wetting} OPEN BHP 2* {high} /
  FLOOD {wetting} OPEN BHP 2* {high} /
- DRAIN {other} OPEN BHP 2* {high} /
+ DRAIN {other} {drain} BHP 2* {high} /
  CORE {wetting} SHUT BHP 2* {high} /
 /
 TSTEP
@@ -125,10 +126,10 @@ PVT = {
 }
 
 
-def header(text):
+def header(heading):
     """The lines that the header asks for in each section."""
     sections = {"PROPS": [], "REGIONS": []}
-    for line in re.findall(r"^--   (.*)", text.partition("\n\n")[0], re.M):
+    for line in re.findall(r"^--   (.*)", heading, re.M):
         if line.startswith("in "):
             lines = sections.setdefault(line[3:], [])
         else:
@@ -153,7 +154,8 @@ def third_phase(wetting, lowest, kr, tables):
 def deck(include, variant):
     """Its text, its two fluids, and the rate of a well at a relative permeability of one."""
     text = include.read_text(encoding="utf-8")
-    needs = header(text)
+    heading = text.partition("\n\n")[0]
+    needs = header(heading)
     wetting, other, units, _, dimensions, *_ = needs["RUNSPEC"]
     if isinstance(variant, str):
         needs["RUNSPEC"] = [line for line in needs["RUNSPEC"] if not re.search("SATO|HYST", line)]
@@ -183,6 +185,7 @@ def deck(include, variant):
         wetting=wetting,
         wet=wetting[0],
         other=other,
+        drain="SHUT" if variant in (0, 1) and "Prefer Killough" in heading else "OPEN",
         connection=CONNECTION * volume,
         low=150 * bar,
         pressure=200 * bar,

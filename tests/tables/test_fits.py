@@ -90,4 +90,5 @@ def test_lands_constant_of_one_point_and_of_several():
     tried = np.linspace(1, 2, 1001)
     misfits = ((initial / (1 + tried[:, None] * initial) - residual) ** 2).sum(axis=1)
     assert fit.constant == pytest.approx(tried[misfits.argmin()], abs=1e-3)
+    assert trapping.fit_land(initial, residual * [1e-3, 1, 1, 1]).each == pytest.approx([2, 1, 2])
     assert trapping.fit_land(initial, 0 * initial) is None

@@ -104,6 +104,13 @@ def test_scattered_sub_volumes_count_only_behind_the_front(step, warned):
     assert ("uncertain by up to 0.07" in " ".join(findings(record)["warnings"])) is warned
 
 
+def test_carlson_is_advised_against_where_his_shift_exceeds_the_residual():
+    drainage = [(1, 1, 0, 0), (0.6, 0.2, 0.4, 3000), (0.2, 0, 0.9, 5000)]
+    for residual, advised in ((0.25, True), (0.35, False)):
+        record = record_of(drainage, [(0.3, 0, 0.4, 0), (1 - residual, 0.5, 0, -900)])
+        assert ("Prefer Killough" in default_text(record)) is advised
+
+
 def test_a_drainage_that_never_broke_through_gives_no_table():
     record = record_of([(1, 1, 0, 0), (0.8, 0.7, 0, 2000)], [(0.9, 0.8, 0, 0)])
     assert default_text(record) is None

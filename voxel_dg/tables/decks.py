@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from voxel_dg.results.scal_record import Record
 from voxel_dg.tables import doubts, fits, trapping
 from voxel_dg.tables.keywords import FAMILIES, UNITS, keyword_lines
-from voxel_dg.tables.rules import Table
+from voxel_dg.tables.rules import Table, suits_carlson
 from voxel_dg.tables.sources import COMPUTED, obstacle, tables_of
 
 _WIDTH = 78
@@ -22,7 +22,7 @@ def include_text(record: Record, keywords: str, units: str, curves: str) -> str:
     tables = tables_of(record, curves)
     lines = [f"-- Saturation functions from voxel-dg scal, in {units} units."]
     warnings = [f"WARNING: {text}." for text in cautions(record, curves)]
-    for paragraph in [*_contents(record, keywords, curves, len(tables)), *warnings]:
+    for paragraph in [*_contents(record, keywords, curves, tables), *warnings]:
         lines += ["--", *_comment(paragraph)]
     lines += ["--", *(f"-- {line}" for line in _in_short(tables))]
     lines += [f"--   {line}" for line in _deck_needs(tables, keywords, units)]
@@ -52,20 +52,26 @@ def _comment(paragraph: str) -> list[str]:
     return textwrap.wrap(words, _WIDTH, initial_indent="-- ", subsequent_indent="-- ")
 
 
-def _contents(record: Record, keywords: str, curves: str, count: int) -> Iterator[str]:
+def _contents(record: Record, keywords: str, curves: str, tables: list[Table]) -> Iterator[str]:
     names = record.facts.names
     family = FAMILIES[keywords]
     source = "computed points" if curves == COMPUTED else f"{fits.MODELS[curves].title} fits"
+    second = ", and table 2 imbibition" if len(tables) > 1 else ""
     yield (
         f"The deck's {family.wetting} is {names.water}, and its {family.nonwetting} is "
         f"{names.oil}. The relative permeabilities are the {source}, over the absolute "
-        f"permeability. Table 1 is primary drainage{', and table 2 imbibition' * (count > 1)}."
+        f"permeability. Table 1 is primary drainage{second}."
     )
     if bracket := trapping.bracket(record):
         yield (
             f"Table 2 lets {names.oil} flow down to the residual saturation of {bracket.low:z.3f}. "
             f"Its bracket runs from there to {bracket.high:z.3f}, where the {names.oil} stopped "
             "spanning the sample. For a flood without hysteresis, set SATNUM to 2."
+        )
+    if len(tables) > 1 and not suits_carlson(*tables):
+        yield (
+            "Prefer Killough's hysteresis (EHYSTR models 2 to 4). After a partial drainage, "
+            f"Carlson's would let the {names.oil} flow where none is left, and stall the simulator."
         )
 
 

@@ -64,6 +64,17 @@ def simulator_tables(drainage: Table, imbibition: Table | None = None) -> list[T
     return [_strict(drained), _strict(_rejoining(drained, end, flooded))]
 
 
+def suits_carlson(drainage: Table, imbibition: Table) -> bool:
+    """Whether each of Carlson's scanning curves stops oil before none is left.
+
+    He shifts the imbibition curve to meet that of drainage where the flood starts. In an oil-wet
+    rock, the shift may exceed the residual.
+    """
+    end = _last_flowing(imbibition) + 1
+    met = np.interp(drainage.kr_oil, imbibition.kr_oil[end::-1], imbibition.water[end::-1])
+    return bool((drainage.water - met <= 1 - imbibition.water[end] + _TICK).all())
+
+
 def _in_order(states: Table, highest: float) -> Table:
     """Each column sorted by itself, which keeps every value, and every row of monotonic states."""
     return Table(

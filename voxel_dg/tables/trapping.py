@@ -14,6 +14,7 @@ WIDEST_BRACKET = 0.1
 #: Nor if one ganglion fills more than this of its pores.
 LARGEST_GANGLION = 0.35
 _NO_OIL = 1e-6
+_LEAST_RESIDUAL = 0.01  # Land's constant of a smaller one is mostly noise
 
 
 class Bracket(NamedTuple):
@@ -91,7 +92,7 @@ class LandFit(NamedTuple):
 
 
 def fit_land(initial: NDArray, residual: NDArray) -> LandFit | None:
-    """None if no oil is trapped. Points without trapped oil have no constant of their own."""
+    """None if no oil is trapped. Of several points, those that trap next to none have no `each`."""
     trapped = (initial > _NO_OIL) & (residual > _NO_OIL)
     each = 1 / residual[trapped] - 1 / initial[trapped]
     if not trapped.any():
@@ -102,4 +103,4 @@ def fit_land(initial: NDArray, residual: NDArray) -> LandFit | None:
 
     start = max(float(np.median(each)), 0.0)
     best = least_squares(lambda c: land(initial, c[0]) - residual, [start], bounds=(-0.99, np.inf))
-    return LandFit(float(best.x[0]), each)
+    return LandFit(float(best.x[0]), each[residual[trapped] >= _LEAST_RESIDUAL])
