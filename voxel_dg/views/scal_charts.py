@@ -149,9 +149,9 @@ def initial_residual(axes: Axes, record: Record) -> None:
         axes.plot(oil, trapping.land(oil, fit.constant), color=GREY, label=label)
         if len(fit.each) > 1:
             ends = fit.each.min(), fit.each.max()
-            band = (trapping.land(oil, constant) for constant in ends)
+            upper, lower = (trapping.land(oil, constant) for constant in ends)
             label = "C from {:.2f} to {:.2f}".format(*ends)
-            axes.fill_between(oil, *band, color=GREY, alpha=0.15, linewidth=0, label=label)
+            axes.fill_between(oil, lower, upper, color=GREY, alpha=0.15, linewidth=0, label=label)
     trapping_axis(axes, record.facts.names, residual.max())
     legend(axes, loc="upper left")
 
