@@ -77,7 +77,7 @@ def test_vtk_reads_one_data_set(written, tmp_path, name, monkeypatch):
 
 
 def test_a_folder_of_version_1_goes_on_in_parts(written):
-    expected = json.loads((RELEASED / "reached.json").read_text())["closed"]["resumed"]
+    expected = json.loads((RELEASED / "07d6e68.json").read_text())["closed"]["resumed"]
     result = vd.load_result(written / "closed")
     np.testing.assert_allclose(result.values("c"), expected["c"], rtol=0, atol=1e-6)
     versions = []

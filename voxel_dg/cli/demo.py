@@ -51,7 +51,7 @@ def demo(arguments: Namespace) -> int:
     if not _draw(flood, pictures[0]):
         return 1
 
-    log.info("2 of 2: a special core analysis of a tighter pack.")
+    log.info("2 of 2: a special core analysis of a finer pack.")
     with _only_warnings():
         analysis = _analyse(folder / "scal", arguments.overwrite)
     if not _draw(analysis, pictures[1]):
