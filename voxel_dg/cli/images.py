@@ -128,6 +128,7 @@ def _estimate(case: Case, domain: Domain) -> dict[str, Any]:
         voxels=domain.parts.size,
         ranks=ranks,
         coupled=case.fluids is not None,
+        thin=case.scales.thin,
         inertia=values.get("flow.reynolds", 0) > 0,
     )
     return dataclasses.asdict(cost) | {
