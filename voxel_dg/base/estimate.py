@@ -29,6 +29,7 @@ _LINEAR_MOBILITY_BYTES = 400.0  # what a degenerate mobility adds at degree 1, i
 _MOBILITY_SHARE = (0.25, 1.1)
 # What the flow of a coupled run adds to each cell, and to each cell and step.
 _COUPLED_BYTES, _COUPLED_MICROSECONDS = 1980.0, 10.0
+_THIN_MICROSECONDS = 0.9  # for each cell and step of a flood with a thin interface
 # Long coupled steps stall for tens of iterations, so their Krylov basis may take this many bytes.
 _BASIS_BYTES, _SHORTEST_BASIS, _LONGEST_BASIS = 4e8, 30, 200
 _USUAL_BASIS = 60  # vectors that a typical coupled step fills
@@ -69,12 +70,16 @@ def estimate_run(
     voxels: int,
     ranks: int = 1,
     coupled: bool = False,
+    thin: bool = False,
     inertia: bool = False,
 ) -> Estimate:
     """The cost of a simulation on `cells` pore voxels out of `voxels`.
 
     An adaptive degree counts as 1, with which it starts.
     """
+    if thin:  # its one Stokes solve needs more memory than its rounds
+        memory = estimate_stokes(cells, voxels=voxels, ranks=ranks).memory_mb
+        return Estimate(memory, cells * _THIN_MICROSECONDS / ranks / 1e6)
     degree = 1 if isinstance(degree, str) else degree
     m = comb(degree + 3, 3)
     per_cell = _fit(_PHASE_BYTES, m) + flow * _fit(_ADVECTION_BYTES, m)
