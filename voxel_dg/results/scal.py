@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import os
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 
@@ -42,7 +42,7 @@ class ScalResult(BaseResult):
         self._read_record()
 
     @classmethod
-    def load(cls, folder: str | os.PathLike[str]) -> ScalResult:
+    def load(cls, folder: str | os.PathLike[str]) -> Self:
         """From a folder. The analysis may still be going."""
         return cls(StatesSource(folder))
 

@@ -1,5 +1,7 @@
 """The charts of a mercury injection. Each function draws one on the axes that it is given."""
 
+from functools import partial
+
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
@@ -25,7 +27,9 @@ def injection(axes: Axes, result: MercuryResult) -> None:
         axes.plot(fitted, pressures / PSI, "--", color=INK, linewidth=0.9, label="Thomeer's fit")
     finish(axes, "Mercury injection", "mercury saturation", "pressure (psi)")
     axes.set(xlim=(1.02, -0.02), yscale="log")
-    beside = axes.secondary_yaxis("right", (lambda p: p * PSI / 1e3, lambda p: p * 1e3 / PSI))
+    beside = axes.secondary_yaxis(
+        "right", (partial(np.multiply, PSI / 1e3), partial(np.multiply, 1e3 / PSI))
+    )
     beside.set_ylabel("pressure (kPa)")
     for axis in (axes.yaxis, beside.yaxis):
         axis.set_major_formatter(_PLAIN)

@@ -120,7 +120,8 @@ class Experiment:
         if target.retraces:
             highest = max(row.applied_pressure_scaled for row in record.rows_of(record.drainage))
             target = replace(target, pressure=max(highest, 1e-9))
-        row = (record.rows_of(leg) or [origin])[-1]
+        done = record.rows_of(leg)
+        row = done[-1] if done else origin
         start = None if row is None else self._start_from(sample, row, leg)
         ramp = Ramp(sample, leg.branch, target, self._plan.within_jumps, self._check_in)
         for level in ramp.levels(start):

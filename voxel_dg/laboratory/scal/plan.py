@@ -11,8 +11,9 @@ from meshing.image import Image
 from voxel_dg.base.checks import listed
 from voxel_dg.base.errors import InputError
 from voxel_dg.base.quantities import Degrees, format_si, has_unit, items
-from voxel_dg.laboratory.scal import legs, options
+from voxel_dg.laboratory.scal import options
 from voxel_dg.laboratory.scal.angles import OIL_WET, Angles, ByLabel
+from voxel_dg.laboratory.scal.legs import Target, of_cycles, of_turns
 from voxel_dg.laboratory.scal.options import NONWETTING, PROPERTIES, WETTING
 from voxel_dg.results.intrusion import PSI
 from voxel_dg.results.scal_record import Names
@@ -112,17 +113,17 @@ class Plan:
     def fluids(self) -> Names:
         return Names(self.names[WETTING], self.names[NONWETTING])
 
-    def targets(self, voxel_size: float | None) -> list[legs.Target]:
+    def targets(self, voxel_size: float | None) -> list[Target]:
         """The experiment, with its pressures in tension / voxel."""
         unit = self.tension / voxel_size if voxel_size else 1.0
         if self.legs:
-            return legs.of_turns(self.legs, unit)
+            return of_turns(self.legs, unit)
         if self.mercury and not self.pressures:
-            return [legs.Target(pressure=_HIGHEST_PSI * PSI / unit)]
+            return [Target(pressure=_HIGHEST_PSI * PSI / unit)]
         assert self.cycles is not None
         pressures = tuple(pressure / unit for pressure in self.pressures or ())
         initial_oils = [] if self.initial_oil is None else listed(self.initial_oil)
-        return legs.of_cycles(self.cycles, initial_oils, pressures)
+        return of_cycles(self.cycles, initial_oils, pressures)
 
     def describe(self) -> str:
         """The fluids and the walls, in words."""
@@ -175,12 +176,13 @@ def _oil_wet(given: dict[str, Any] | None, angles: Angles, names: Names) -> dict
     """With its defaults."""
     if given is None:
         return None
-    turned = {"pores": "large", "angle": angles.through_wetting(OIL_WET), "seed": 0} | given
+    usual = angles.through_wetting(OIL_WET)
+    turned: dict[str, Any] = {"pores": "large", "angle": usual, "seed": 0, **given}
     if angles.through_wetting(turned["angle"]) <= 90:
         side = "above" if angles.through == WETTING else "below"
         raise InputError(
             f"{names.oil} does not wet a wall at the {turned['angle']:g} degrees of scal.oil_wet; "
-            f"give an angle {side} 90, such as {angles.through_wetting(OIL_WET):g}"
+            f"give an angle {side} 90, such as {usual:g}"
         )
     return turned
 

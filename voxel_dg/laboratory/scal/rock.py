@@ -68,7 +68,8 @@ def wettability_of(plug: Plug, plan: Plan, measured: NDArray | None) -> Wettabil
     angles = plan.angles
     oil_wet = None
     if plan.oil_wet is not None:
-        oil_wet = OilWet(**plan.oil_wet | {"angle": angles.through_wetting(plan.oil_wet["angle"])})
+        given = OilWet(**plan.oil_wet)
+        oil_wet = replace(given, angle=angles.through_wetting(given.angle))
     return Wettability(
         plug, angles.drainage, angles.imbibition, oil_wet, plan.angle_spread, plan.seed, measured
     )
