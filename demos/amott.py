@@ -1,7 +1,8 @@
 """The residual oil against the Amott-Harvey index, as more and more of the walls turn oil-wet.
 
 Each point is a drainage, a waterflood and a second drainage. The index is the share of the water
-that enters by itself, less that of the oil. In cores the residual is least near an index of zero.
+that enters by itself, less that of the oil. In cores the residual is least near an index of zero;
+docs/scal.md says why it stays low here on the oil-wet side.
 
 python demos/amott.py berea.npz --crop 0:128,0:128,0:128 --pores large small random
 """
