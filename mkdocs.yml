@@ -9,9 +9,14 @@ nav:
       - index.md
       - Install: install.md
       - Tutorial: tutorial.md
+      - Guides: guides.md
   - How to:
       - Read a scan: images.md
       - Analyse a core: scal.md
+      - Model water below the voxel: subvoxel.md
+      - Inject mercury: mercury.md
+      - Write tables and compare: tables.md
+      - Measure two fluids: measure.md
       - Flood a rock: two-phase.md
       - Measure curves in time: laboratory.md
       - Choose parameters: parameters.md
@@ -19,7 +24,9 @@ nav:
       - View and report: viewing.md
       - Use Python and UFL: python.md
   - Gallery: gallery/index.md
-  - Theory: method.md
+  - Theory:
+      - The scheme: method.md
+      - Fluids at rest: equilibrium.md
   - Validation:
       - Accuracy: validation.md
       - Performance: performance.md
@@ -31,6 +38,7 @@ nav:
       - meshing: api/meshing.md
       - Architecture: architecture.md
       - Contributing: CONTRIBUTING.md
+      - Changelog: CHANGELOG.md
 
 not_in_nav: gallery/*
 exclude_docs: out*/  # what the notebook writes

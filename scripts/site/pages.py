@@ -1,4 +1,4 @@
-"""An MkDocs hook for the pages that are not in docs/: the gallery, the API and two root files.
+"""An MkDocs hook for the pages that are not in docs/: the gallery, the API and the root files.
 
 A demo's pictures are those in docs/images whose names start with the demo's own.
 """
@@ -12,7 +12,7 @@ from mkdocs.config.defaults import MkDocsConfig
 from mkdocs.structure.files import File, Files
 
 ROOT = Path(__file__).resolve().parents[2]
-ROOT_FILES = ("CITATION.cff", "CONTRIBUTING.md")
+ROOT_FILES = ("CHANGELOG.md", "CITATION.cff", "CONTRIBUTING.md")
 NOT_DEMOS = ("common", "headline")
 TITLES = {"flory_huggins": "Flory–Huggins", "laplace": "Laplace's law", "pfhub": "PFHub 1b"}
 # Each page of the API: the name that users import, and the module that it stands for.
