@@ -27,6 +27,7 @@ RETURNED = (
     "voxel_dg.results.mercury.MercuryResult",
     "voxel_dg.results.curve.Curve",
     "voxel_dg.analysis.morphology.Morphology",
+    "voxel_dg.analysis.measurement.Measurement",
 )
 GALLERY = """---
 hide: [navigation, toc]
