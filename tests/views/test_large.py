@@ -210,7 +210,7 @@ def scan(tmp_path, monkeypatch):
         {"pore": 0, "mask": "none"},
         {"pore": [1, 2], "crop": "3:78,5:80,1:29", "mask": "mask.raw"},
         {"threshold": 2, "mask": "core.npy"},
-        {"pore": 1, "outside": 2},
+        {"pore": 1, "outside": 2, "mask": "none"},
     ],
 )
 def test_a_preview_holds_voxels_of_the_image(options, scan):

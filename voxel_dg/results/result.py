@@ -24,7 +24,6 @@ if TYPE_CHECKING:
     from mpi4py import MPI
     from dolfinx.fem import Function
 
-    from voxel_dg.physics.two_fluids import TwoFluids
 
 _ALL = (slice(None),) * 3
 
@@ -194,16 +193,6 @@ def spread_fraction(
     """As `spread_field`, for `Result.fraction`, in single precision. Collective."""
     c = spread_field(result, step, comm, window)
     return c.like(result._source.fraction_of(c.local).astype(np.float32))
-
-
-def two_fluids(result: BaseResult, step: int | None, comm: MPI.Comm) -> TwoFluids:
-    """A stored state of any kind of run, on the cells of its image, without buffers. Collective."""
-    from meshing.grid import VoxelGrid
-    from voxel_dg.physics.two_fluids import TwoFluids
-
-    fraction = spread_fraction(result, step, comm, result.window)
-    grid = VoxelGrid(fraction.like(~np.isnan(fraction.local)), comm)
-    return TwoFluids(grid, fraction.at(np.unravel_index(grid.voxels, grid.shape)))
 
 
 def deleted_steps(result: BaseResult) -> list[int]:
