@@ -143,9 +143,18 @@ def pressure_errors(pore, folder):
 
 
 @LONG
-def test_the_pressure_in_finneys_pack(tmp_path):
-    errors = pressure_errors(finney(100, 20), tmp_path)
+@pytest.mark.parametrize("radius", [15, 20])
+def test_the_pressure_in_finneys_pack(radius, tmp_path):
+    errors = pressure_errors(finney(5 * radius, radius), tmp_path)
     assert len(errors) > 3 and abs(errors).max() < 10
+
+
+@LONG
+@known_miss("up to 17 % low with grains of radius 11, whose menisci are 3 to 5 voxels wide")
+def test_the_pressure_in_a_coarse_pack(tmp_path):
+    largest = np.nanmax(abs(pressure_errors(finney(72, 11), tmp_path)))
+    no_worse(largest, 22)
+    assert largest < 10
 
 
 @LONG

@@ -82,10 +82,13 @@ def _smooth_derivative(level: NDArray, axis: int, points: NDArray) -> NDArray[np
     before, after = _sides(level, axis)
     difference = np.subtract(after, before, dtype=np.float32)
     known = np.isfinite(difference)
-    difference[~known] = 0
+    if known.all():  # then one line of faces stands for all
+        known = known[tuple(slice(None if other == axis else 1) for other in range(3))]
+    else:
+        difference[~known] = 0
 
     def local_sum(on_faces: NDArray) -> NDArray[np.float64]:
-        on_voxels = np.zeros(level.shape, np.float32)
+        on_voxels = np.zeros(np.add(on_faces.shape, np.arange(3) == axis), np.float32)
         for side in _sides(on_voxels, axis):
             side += on_faces
         ndimage.gaussian_filter(on_voxels, _NORMAL_SMOOTHING, output=on_voxels)

@@ -9,7 +9,9 @@ from numpy.typing import NDArray
 from voxel_dg.analysis.fitting import Surfaces, fit_surfaces
 from voxel_dg.analysis.phases import OIL, ROCK, WATER, Phases
 
-_SPACING = 3  # the edge of the blocks of voxels that each give one point
+# The edges of the blocks of voxels that each give one point: the first that gives no more than so
+# many, or else the last.
+_SPACINGS, _ENOUGH_POINTS = (3, 4, 5), 60_000
 # The radii of patches, in voxels: on a meniscus at its edge, on a wall, and within a meniscus.
 _AT_LINE = (4.5, 6, 8)
 _WALL = (4.5, 7)
@@ -81,7 +83,7 @@ def curvatures(phases: Phases) -> Curvatures:
     clear = np.flatnonzero(_clear(phases, oil) | _clear(phases, water))
     chosen, faces = _one_in_each_block(phases, oil[clear])
     oil, water = oil[clear[chosen]], water[clear[chosen]]
-    meniscus = fit_surfaces(phases, [OIL], [WATER], oil, _AWAY)
+    meniscus = fit_surfaces(phases, [OIL], [WATER], oil, _AWAY, free=True)
     known = meniscus.fitting & (meniscus.error < _CURVATURE_ERROR)
     directions = 1 if phases.planar else 2
     return Curvatures(
@@ -109,10 +111,14 @@ def _cosines(first: Surfaces, second: Surfaces, points: NDArray) -> NDArray:
 
 def _one_in_each_block(phases: Phases, voxels: NDArray) -> tuple[NDArray, NDArray]:
     """Which of the voxels is nearest the middle of each block, and how many lie in that block."""
-    block, within = np.divmod(phases.positions(voxels), _SPACING)
-    order = np.argsort(((within - _SPACING // 2) ** 2).sum(axis=1), kind="stable")
-    keys = np.ravel_multi_index(tuple(block.T), phases.padded.shape)
-    _, first, counts = np.unique(keys[order], return_index=True, return_counts=True)
+    positions = phases.positions(voxels)
+    for spacing in _SPACINGS:
+        block, within = np.divmod(positions, spacing)
+        order = np.argsort(((within - spacing // 2) ** 2).sum(axis=1), kind="stable")
+        keys = np.ravel_multi_index(tuple(block.T), phases.padded.shape)
+        _, first, counts = np.unique(keys[order], return_index=True, return_counts=True)
+        if len(first) <= _ENOUGH_POINTS:
+            break
     return order[first], counts
 
 

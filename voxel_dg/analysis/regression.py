@@ -14,6 +14,7 @@ hardly biases it.
 """
 
 import math
+from typing import NamedTuple
 
 from numpy.typing import NDArray
 
@@ -39,17 +40,32 @@ VOXELS, WRONG, STRAYS = range(3)
 SHIFT, TILT_U, TILT_V, MEAN, P, Q = range(6)
 HARMONICS, UNKNOWNS = 6, 10
 STEP, SPARE, SYSTEM_ROWS = range(UNKNOWNS, UNKNOWNS + 3)
+#: The rows that follow the unknowns' in the scratch array of terms.
+PULL, WEIGHT, TERM_ROWS = range(UNKNOWNS, UNKNOWNS + 3)
 
 _FIRST_RADIUS = 2.5  # of the patch that gives a first normal
 _SQUARES_STEPS, _LOGISTIC_STEPS = 3, 10
 _CONVERGED = 0.02  # the motion of the surface in one step, in voxels
 _SCATTER = 0.4  # of the distances of a patch's voxels from the surface
 _SOFTNESS = 0.1  # the distance over which a voxel's side is in doubt
+_CERTAIN = 7 * _SOFTNESS  # beyond which it has no weight to speak of
 _BEYOND, _FAR = 1.0, 2.25  # a voxel this far on the wrong side, or on its own, is a stray
-# The harmonics' likely sizes, in the anisotropy times powers of the largest curvature. They vanish
-# on a sphere.
+# The harmonics' likely sizes, in powers of the curvature.
 _CUBIC_PRIOR, _QUARTIC_PRIOR = 0.25, 0.06
 _DAMPING, _FIXED = 0.01, 1e9
+
+
+class Model(NamedTuple):
+    """What kind of surface is fitted.
+
+    Attributes:
+        planar: Whether it is a curve in one layer of voxels.
+        free: Whether it has harmonics even where its two curvatures are equal. The curvature in a
+            throat between three grains needs them. Without them a drop's edge is extrapolated best.
+    """
+
+    planar: bool
+    free: bool
 
 
 @inline
@@ -62,14 +78,15 @@ def _locate(fit: NDArray, point: Vector) -> tuple[float, tuple]:
     cube = square * tangent
     fourth = square * square
     lateral = tangent.real**2 + tangent.imag**2 + 1e-9
-    cosine = square.real / lateral
-    sine = square.imag / lateral
+    inverse = 1 / lateral
+    cosine = square.real * inverse
+    sine = square.imag * inverse
 
     mean, p, q = row(fit, BENDING)
     extra = p * cosine + q * sine
     spread = p * p + q * q
-    constant = mean * (spread - extra**2) / 8 + extra * (mean**2 / 24 + spread / 12 - extra**2 / 8)
-    higher = constant * lateral**2
+    constant = 3 * mean * (spread - extra**2) + extra * (mean**2 + 2 * spread - 3 * extra**2)
+    higher = (1 / 24) * constant * lateral**2
     higher += fit[CUBIC, 0] * cube.real + fit[CUBIC, 1] * cube.imag
     higher += fit[QUARTIC, 0] * fourth.real + fit[QUARTIC, 1] * fourth.imag
 
@@ -106,10 +123,14 @@ def _start(fit: NDArray, patch: NDArray, normal: Vector) -> None:
 
 
 @kernel
-def _assemble(fit: NDArray, patch: NDArray, logistic: bool, system: NDArray) -> None:
-    """The matrix and the right side of one Gauss-Newton step, and the fit's counts."""
-    system[:] = 0
-    wrong = strays = 0
+def _assemble(
+    fit: NDArray, patch: NDArray, logistic: bool, terms: NDArray, system: NDArray
+) -> None:
+    """The matrix and the right side of one Gauss-Newton step, and the fit's counts.
+
+    `terms` takes a column for each voxel that counts, so that the sums run along its rows.
+    """
+    wrong = strays = active = 0
     for i in range(len(patch)):
         distance, lift = _locate(fit, row(patch, i))
         side = patch[i, SIDE]
@@ -119,18 +140,28 @@ def _assemble(fit: NDArray, patch: NDArray, logistic: bool, system: NDArray) -> 
         weight = 1.0
         pull = distance - side * _SCATTER
         if logistic:
+            if margin > _CERTAIN:
+                continue
             doubt = 1 / (1 + math.exp(margin / _SOFTNESS))
             # On the wrong side the loss is linear. Its secant keeps the step from overshooting.
             weight = 4 * doubt * (1 - doubt if margin > 0 else 1 / (2 - margin / _SOFTNESS))
             pull = -4 * side * doubt * _SOFTNESS
         for k in range(UNKNOWNS):
-            system[SPARE, k] = lift[k]
-        for k in range(UNKNOWNS):
-            system[STEP, k] += pull * system[SPARE, k]
-            weighted = weight * system[SPARE, k]
-            for column in range(k + 1):
-                system[k, column] += weighted * system[SPARE, column]
+            terms[k, active] = lift[k]
+        terms[PULL, active] = pull
+        terms[WEIGHT, active] = weight
+        active += 1
     put(fit, COUNTS, (float(len(patch)), float(wrong), float(strays)))
+    for k in range(UNKNOWNS):
+        total = 0.0
+        for i in range(active):
+            total += terms[PULL, i] * terms[k, i]
+        system[STEP, k] = total
+        for column in range(k + 1):
+            total = 0.0
+            for i in range(active):
+                total += terms[WEIGHT, i] * terms[k, i] * terms[column, i]
+            system[k, column] = total
 
 
 @inline
@@ -141,16 +172,17 @@ def _restrain(system: NDArray, unknown: int, value: float, stiffness: float) -> 
 
 
 @inline
-def _add_priors(fit: NDArray, planar: bool, system: NDArray) -> None:
+def _add_priors(fit: NDArray, model: Model, system: NDArray) -> None:
     for unknown in range(UNKNOWNS):
         system[unknown, unknown] += _DAMPING
     mean, p, q = row(fit, BENDING)
-    _restrain(system, P, p, _FIXED if planar else _SCATTER**2)
-    _restrain(system, Q, q, _FIXED if planar else _SCATTER**2)
+    _restrain(system, P, p, _FIXED if model.planar else _SCATTER**2)
+    _restrain(system, Q, q, _FIXED if model.planar else _SCATTER**2)
     anisotropy = math.hypot(p, q)
     largest = abs(mean) + anisotropy
+    freedom = largest if model.free else anisotropy
     for k in range(4):
-        likely = anisotropy * largest * (_CUBIC_PRIOR if k < 2 else _QUARTIC_PRIOR * largest)
+        likely = freedom * largest * (_CUBIC_PRIOR if k < 2 else _QUARTIC_PRIOR * largest)
         stiffness = (_SCATTER / (likely + 1e-8)) ** 2
         _restrain(system, HARMONICS + k, fit[CUBIC + k // 2, k % 2], stiffness)
 
@@ -180,9 +212,9 @@ def _solve(factor: NDArray, right: NDArray) -> None:
 
 
 @kernel
-def _advance(fit: NDArray, radius: float, planar: bool, system: NDArray) -> float:
+def _advance(fit: NDArray, radius: float, model: Model, system: NDArray) -> float:
     """Solve for the assembled step and take it. Gives roughly how far the surface has moved."""
-    _add_priors(fit, planar, system)
+    _add_priors(fit, model, system)
     _factor(system)
     step = system[STEP]
     _solve(system, step)
@@ -212,12 +244,12 @@ def fit_all(
     border: Border,
     seeds: NDArray,
     radius: float,
-    planar: bool,
-    scratch: tuple[NDArray, NDArray, NDArray],
+    model: Model,
+    scratch: tuple[NDArray, NDArray, NDArray, NDArray],
     fits: NDArray,
 ) -> None:
     """Fill `fits[seed, row, 3]`, with origins relative to the seeds."""
-    voxels, seen, system = scratch
+    voxels, seen, terms, system = scratch
     for i in range(len(seeds)):
         fit = fits[i]
         _, normal = gather(border, seeds[i], _FIRST_RADIUS, ZERO, voxels, seen)
@@ -226,11 +258,11 @@ def fit_all(
         _start(fit, patch, normal)
         for step in range(_SQUARES_STEPS + _LOGISTIC_STEPS):
             logistic = step >= _SQUARES_STEPS
-            _assemble(fit, patch, logistic, system)
-            moved = _advance(fit, radius, planar, system)
-            if not logistic:
+            _assemble(fit, patch, logistic, terms, system)
+            moved = _advance(fit, radius, model, system)
+            if step == _SQUARES_STEPS - 1:
                 fit[ERROR, 0] = _error_of_mean(system)
-            elif moved < _CONVERGED:
+            if logistic and moved < _CONVERGED:
                 break
 
 
