@@ -12,9 +12,10 @@ from voxel_dg.stokes.steady import SteadyFlow
 
 #: The bound on r · M r over the flux. The relative error of a resistance is about as large.
 TOLERANCE = 2e-4
-# A flux far below that of the full pores is read on a logarithmic scale. Its bound grows as the
-# inverse square root of its share, up to this factor, on grids so large that the time matters.
-_MOST_SLACK, _LARGE = 25, 10**6
+# On grids so large that the time matters, a flux that is clearly below that of the full pores
+# gets a looser bound. It grows as the inverse square root of the share, between these factors.
+_LEAST_SLACK, _MOST_SLACK = 5, 25
+_LARGE, _CLEARLY_BELOW = 10**6, 0.95
 
 # The fraction in a cell whose centre lies half a voxel outside a flat interface, so that the
 # interface just misses the cell: H(-1/2). From there to H(1/2), H is linear to 0.02 voxels.
@@ -213,10 +214,11 @@ class FluidFlow(_Transport):
         return flux
 
     def _allowed_error(self, flux: float) -> float:
-        if not self.full or self._layers.grid.global_size < _LARGE:
+        share = flux * self.full if self.full else 1.0
+        if share > _CLEARLY_BELOW or self._layers.grid.global_size < _LARGE:
             return self.tolerance * flux
-        share = min(max(flux * self.full, _MOST_SLACK**-2), 1.0)
-        return self.tolerance * flux / share**0.5
+        slack = max(share, _MOST_SLACK**-2) ** -0.5
+        return self.tolerance * flux * max(slack, _LEAST_SLACK)
 
 
 class Conduction(_Transport):
