@@ -5,7 +5,7 @@ on from that state, each faster than the last. Water enters by the same face as 
 image is mirrored. Oil starts to move where the viscous pressure drop along a ganglion matches the
 capillary pressure that holds it. A sample must be longer than its ganglia to show that threshold.
 
-On sandstone: berea.npz --crop 0:160,0:96,0:96 --voxel-size 5.345um
+On sandstone: berea.npz --crop 0:128,0:80,0:80 --voxel-size 5.345um --pore-volumes 0.5
 """
 
 from argparse import Namespace

@@ -9,13 +9,14 @@ from numpy.typing import NDArray
 
 from voxel_dg.base.errors import InputError
 from voxel_dg.equilibrium.descent import VOLUME_UNITS
+from voxel_dg.flood.band import PATCH
 from voxel_dg.flood.cells import IN_ROCK, INLET, Cells
 from voxel_dg.flood.conductance import Conductance
 from voxel_dg.flood.energy import Energy, fractions
 from voxel_dg.flood.flow import CARRIED, DISSIPATED, ENTERED, OIL, Flow, solve_flow
 from voxel_dg.flood.network import Network
 from voxel_dg.flood.pace import Pace
-from voxel_dg.flood.patches import PATCH, Patches
+from voxel_dg.flood.patches import Patches
 from voxel_dg.flood.units import Units
 from voxel_dg.linalg.compiling import kernel
 from voxel_dg.physics.model import CahnHilliard

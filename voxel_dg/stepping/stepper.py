@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from voxel_dg.base.checks import POSITIVE
 from voxel_dg.base.errors import InputError, SolverError
-from voxel_dg.base.estimate import check_memory, estimate_run, estimate_stokes
+from voxel_dg.base.estimate import check_memory, estimate_run
 from voxel_dg.base.keys import DEFAULTS, checked
 from voxel_dg.discretisation.initial import initial_state
 from voxel_dg.flood.solver import FloodSolver
@@ -325,10 +325,6 @@ class Stepper:
 
 
 def _check_memory(model: CahnHilliard) -> None:
-    if model.scales.thin:  # its one Stokes solve needs more than its rounds
-        voxels, ranks = model.domain.parts.size, model.comm.size
-        check_memory(estimate_stokes(model.domain.cells, voxels=voxels, ranks=ranks), model.comm)
-        return
     estimate = estimate_run(
         model.domain.cells,
         degree=model.degree,
@@ -337,5 +333,6 @@ def _check_memory(model: CahnHilliard) -> None:
         voxels=model.domain.parts.size,
         ranks=model.comm.size,
         coupled=model.fluids is not None,
+        thin=model.scales.thin,
     )
     check_memory(estimate, model.comm)
