@@ -89,7 +89,9 @@ def test_measured_angles_act_like_the_same_angle_given(tube, tmp_path):
 
 @pytest.mark.validation
 def test_an_oil_wet_rock_takes_water_only_by_force(pack, tmp_path):
-    s = vd.scal(pack, tmp_path, advancing_angle=150, cycles=3, properties=[]).summary
+    """Between smooth walls no water is trapped, so some oil enters by force and USBM exists."""
+    options = {"advancing_angle": 150, "cycles": 3, "properties": [], "unresolved_water": 0}
+    s = vd.scal(pack, tmp_path, **options).summary
     assert s["amott_water"] < 0.1 and s["amott_oil"] > 0.8 and s["usbm"] < 0
 
 
