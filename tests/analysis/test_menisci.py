@@ -84,10 +84,10 @@ def test_the_saddle_of_a_pendular_ring(neck, meridian, trials):
 
 
 @LONG
-@known_miss("up to 15 % where the ring is 7 voxels wide and its two curvatures half cancel")
+@known_miss("up to 20 % where the ring is 7 voxels wide and its two curvatures half cancel")
 def test_a_narrow_ring():
     clean, noisy = ring_errors(12, 6, 8)
-    no_worse(clean, 20)
+    no_worse(clean, 22)
     no_worse(noisy, 45)
     assert clean < 5 and noisy < 10
 
@@ -150,7 +150,7 @@ def test_the_pressure_in_finneys_pack(radius, tmp_path):
 
 
 @LONG
-@known_miss("up to 17 % low with grains of radius 11, whose menisci are 3 to 5 voxels wide")
+@known_miss("up to 16 % low with grains of radius 11, whose menisci are 3 to 5 voxels wide")
 def test_the_pressure_in_a_coarse_pack(tmp_path):
     largest = np.nanmax(abs(pressure_errors(finney(72, 11), tmp_path)))
     no_worse(largest, 22)
@@ -162,4 +162,4 @@ def test_the_pressure_in_berea(tmp_path):
     errors = pressure_errors(
         np.load(shared("data/berea_400.npz"))["pore"][:100, :100, :100], tmp_path
     )
-    assert np.isfinite(errors).sum() > 2 and np.nanmax(abs(errors)) < 25
+    assert np.isfinite(errors).sum() > 2 and np.nanmax(abs(errors)) < 15

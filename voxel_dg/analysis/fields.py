@@ -52,10 +52,15 @@ def pore_labels(water: Fluid | None, oil: Fluid | None) -> tuple[int, ...] | Non
     """The labels of both fluids, or None unless both are given as labels."""
     if water is None or oil is None or _is_mask(water) or _is_mask(oil):
         return None
-    of_water, of_oil = parse_labels(water, "--water"), parse_labels(oil, "--oil")
+    of_water, of_oil = labels_of(water, "--water"), labels_of(oil, "--oil")
     if both := sorted(set(of_water) & set(of_oil)):
         raise InputError(f"--water and --oil both name the label {both[0]}; give each its own")
     return of_water + of_oil
+
+
+def labels_of(fluid: Fluid, option: str) -> tuple[int, ...]:
+    """The labels that name a fluid."""
+    return parse_labels(fluid.tolist() if isinstance(fluid, np.ndarray) else fluid, option)
 
 
 def in_terms_of_fluids(error: InputError) -> InputError:
@@ -133,7 +138,7 @@ def _mask(image: Image, fluid: Fluid, option: str) -> NDArray[np.bool_]:
             raise InputError(f"the mask of {option[2:]} must hold true and false; or give a label")
         mask = array.reshape(shape).astype(bool, copy=False)
     else:
-        labels = parse_labels(fluid, option)
+        labels = labels_of(fluid, option)
         if absent := [label for label in labels if label not in image.label_counts]:
             raise InputError(
                 f"the label {absent[0]} is absent from the image, {_BOTH}; choose {option} "

@@ -122,7 +122,7 @@ def areas(phases: Phases, numbers: NDArray, labels: NDArray) -> Areas:
 def by_ganglion(count: int, angles: Table, curvature: Table) -> Table:
     """Each ganglion's contact angles and mean curvature; NaN where it has none."""
     points = np.bincount(angles["ganglion"], minlength=count + 1)[1:]
-    table = {"contact_points": points}
+    table: Table = {"contact_points": points}
     present = np.flatnonzero(points)
     statistics = {"mean": ndimage.mean, "median": ndimage.median, "std": ndimage.standard_deviation}
     with np.errstate(invalid="ignore"):

@@ -26,8 +26,8 @@ class Surface(NamedTuple):
         meniscus: Whether it has water before it.
     """
 
-    points: NDArray[np.float32]
-    triangles: NDArray[np.int32]
+    points: NDArray
+    triangles: NDArray
     oil: NDArray
     meniscus: NDArray[np.bool_]
 

@@ -34,7 +34,7 @@ log = logging.getLogger("voxel_dg")
 
 KIND = "measure"
 PROPERTIES = ("permeability", "resistivity")
-_DEFAULTS = {"tension": 0.03, "axis": "x", "sides": "wall"}
+_DEFAULTS: dict[str, Any] = {"tension": 0.03, "axis": "x", "sides": "wall"}
 _FLOW_VALUES = (
     *("kr_water", "kr_oil", "resistivity_index"),
     *("permeability_voxel2", "permeability_md", "formation_factor"),

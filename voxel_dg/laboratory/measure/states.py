@@ -11,8 +11,14 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from meshing import Image, read_image
-from meshing.labels import parse_labels
-from voxel_dg.analysis.fields import Fluid, fluid_masks, in_terms_of_fluids, labelled, pore_labels
+from voxel_dg.analysis.fields import (
+    Fluid,
+    fluid_masks,
+    in_terms_of_fluids,
+    labelled,
+    labels_of,
+    pore_labels,
+)
 from voxel_dg.analysis.phases import OIL, OUTSIDE, Phases
 from voxel_dg.base.errors import InputError
 from voxel_dg.results.base import BaseResult
@@ -138,7 +144,7 @@ def _sign_of_oil(water: Fluid | None, oil: Fluid | None) -> int:
     signs = set()
     for option, fluid, of_oil in (("--water", water, -1), ("--oil", oil, 1)):
         if fluid is not None:
-            signs |= {of_oil * label for label in parse_labels(fluid, option)}
+            signs |= {of_oil * label for label in labels_of(fluid, option)}
     if signs not in (set(), {1}, {-1}):
         raise InputError(
             "in a run the fluids are c = 1 and c = -1, and oil is c = 1 by default; "
