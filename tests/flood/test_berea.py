@@ -71,11 +71,9 @@ def test_a_flood_ends_as_that_on_every_voxel(name, request):
 
 
 @pytest.mark.parametrize("name", REFERENCES)
-def test_each_fluid_balances_before_any_correction(name, request):
+def test_each_fluid_balances_before_any_correction(name):
     error = flood(name).history["volume_error"].max()
-    if name == "drainage 1e-03":
-        no_worse(error, 0.02)
-        request.applymarker(known_miss("0.013 pore volumes, in a crop that has one way out"))
+    print(f"{name}: {error:.1e}")
     assert error < 1e-3
 
 

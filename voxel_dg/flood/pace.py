@@ -23,6 +23,8 @@ _FLICKER = 1e-3  # what this share of the capillary pressure would move is no mo
 _SHRINKING, _GROWING = 0.25, 1.3  # the extreme factors from one round to the next
 _CREEPING = 0.01  # the growth while interfaces still settle, lest time run ahead of them
 _TREMBLING = 1.1  # the growth while they only tremble
+_STAGNANT = 0.01  # an inflow below this share of what the interfaces sweep does not drive them
+_SLIGHT = _MOST / 4
 _FIRST = 1e-3  # capillary times, at the lesser viscosity
 _LONGEST = 1e9
 
@@ -69,6 +71,8 @@ class Pace:
         entered = abs(flow.fluids[:, ENTERED].sum())
         moved = flow.moved + _FLICKER * self._scale * flow.response + 1e-30
         drag = flow.lagging / moved
+        # Drops that a flow sheds one after another also go to and fro, but they must be followed.
+        idle = self.trembling and (entered < _STAGNANT * moved or drag < _SLIGHT * tolerance)
         if self._rate and flow.viscous < flow.lagging:
             drag *= min(max(entered / moved, flow.viscous / flow.lagging), 1)
         viscous = flow.viscous / max(moved, entered)
@@ -77,7 +81,7 @@ class Pace:
         factor = math.sqrt(room)
         if room > 1 and not self._rate and flow.lagging > flow.viscous:
             factor = 1 + _CREEPING * (room - 1)
-        if self.trembling:
+        if idle:
             factor = max(factor, _TREMBLING)
         if span < self.span / 2:  # cut short to land on a time, it says little of a whole round
             factor = min(factor * span / self.span, 1) if room < 1 else 1

@@ -86,7 +86,7 @@ class FloodSolver(StepSolver):
             self._stiffen(stiffening(self.model, resistance))
             state = replace(state, c=state.c.round(14).clip(-1, 1), flow=None)
             self.flood.start((1 + state.c[self.flood.cells.order, 0]) / 2, resistance)
-            self._readings = Readings(oil=self._total(self.flood.fractions()))
+            self._readings = Readings(oil=self._total(1 + state.c) / 2)
             self._started = True
         passage, span = Passage(), self._next_span()
         passage.add(self.flood.next_flow(span), span)
@@ -126,7 +126,7 @@ class FloodSolver(StepSolver):
         self._take_balance(passage, shares)
         gained = passage.fluids[OIL, ENTERED] - passage.fluids[OIL, LEFT]
         shares -= flood.patches.memory.debt
-        c = self._closed(2 * flood.cells.on_grid(shares) - 1, now.c[:, 0], 2 * gained)
+        c = self._closed(2 * flood.cells.on_grid(shares) - 1)
         new = State(
             time=now.time + passage.time * unit,
             c=c[:, None],
@@ -150,11 +150,11 @@ class FloodSolver(StepSolver):
         error = max(abs(oil_error), abs(oil_error + readings.surplus))
         readings.volume_error, self.mass_defect = error / pores, 2 * error * self.model.h**3
 
-    def _closed(self, c: NDArray, old: NDArray, gain: float) -> NDArray:
+    def _closed(self, c: NDArray) -> NDArray:
         """c within its bounds, with what those and the solves left over put into the interfaces."""
         c = c.clip(-1, 1, out=c)
         room = 1 - c * c
-        excess = self._total(c) - self._total(old) - gain
+        excess = self._total(1 + c) - 2 * self._readings.oil
         if abs(excess) / 2 > _LEAKING * self.model.domain.cells + _LEAKING_VOXELS:
             raise SolverError(self._cause_of_leak())
         c -= np.clip(excess / max(self._total(room), 1e-300), -0.5, 0.5) * room
