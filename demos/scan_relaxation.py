@@ -24,7 +24,7 @@ from voxel_dg.physics.two_fluids import TwoFluids
 
 
 def generated_scan() -> tuple[vd.Image, np.ndarray]:
-    y, x = np.indices((48, 128))
+    _, y, x = np.indices((1, 48, 128))
     drops = [np.hypot(x - centre, y - 3.5 - r / 2) < r for centre, r in ((36, 20), (96, 14))]
     return vd.Image(y > 3), (y > 3) & np.any(drops, axis=0)
 
