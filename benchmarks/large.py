@@ -47,7 +47,7 @@ def spread(image: Path | None) -> Table:
                     "import, MB": f"{bare:.0f}",
                     "1 rank, MB": f"{one:.0f}",
                     f"largest of {_RANKS}, MB": f"{many:.0f}",
-                    "eighths, above the import": f"{_RANKS * (many - bare) / (one - bare):.2f}",
+                    "ratio, less the imports": f"{_RANKS * (many - bare) / (one - bare):.2f}",
                     f"above a {_TINY}³ image": f"{_RANKS * (many - tiny_many) / (one - tiny):.2f}",
                 }
             )

@@ -95,7 +95,7 @@ def choose(
         return diffuse, "the fluids have no tension"
     if setting := _diffuse_setting(fluids, settings):
         return diffuse, f"{setting} is given"
-    if narrow := narrowness(image, flow and flow.axis):
+    if narrow := narrowness(image, flow.axis if flow else None):
         return THIN, narrow
     if _is_beyond_diffuse(image, fluids, flow):
         return THIN, "the pressure drop exceeds what a diffuse one holds"

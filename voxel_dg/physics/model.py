@@ -124,7 +124,8 @@ class CahnHilliard:
         if self.bounded and isinstance(self.inject, float) and abs(self.inject) > 1:
             raise InputError(f"with bounds, inject must lie between -1 and 1, not {inject}")
 
-        self.scales = scales = Scales(**self._arguments | {"inject": self.inject})
+        given: dict[str, Any] = self._arguments | {"inject": self.inject}
+        self.scales = scales = Scales(**given)
         self.h, self.kappa, self.peclet = scales.h, scales.kappa, scales.peclet
         self.coupling, self.interface = scales.coupling, scales.interface.name
         self._take_receding(receding_angle)
