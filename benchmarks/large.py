@@ -48,7 +48,7 @@ def spread(image: Path | None) -> Table:
                     "1 rank, MB": f"{one:.0f}",
                     f"largest of {_RANKS}, MB": f"{many:.0f}",
                     "ratio, less the imports": f"{_RANKS * (many - bare) / (one - bare):.2f}",
-                    f"above a {_TINY}³ image": f"{_RANKS * (many - tiny_many) / (one - tiny):.2f}",
+                    "less a tiny run": f"{_RANKS * (many - tiny_many) / (one - tiny):.2f}",
                 }
             )
             print(rows[-1], file=sys.stderr, flush=True)

@@ -107,6 +107,7 @@ def test_resuming_and_the_stored_case_equal_an_unbroken_run(cli):
 @pytest.mark.validation
 def test_a_pressure_lands_on_its_pore_volumes_and_is_reported(cli):
     changes = f"--set flow.pressure_drop={3 * ENTRY} --set time.pore_volumes=1.1"
+    changes += " --set model.interface=thin"  # a diffuse one does not hold this pressure
     assert re.search(
         "Breakthrough: .* at time .* [mu]s", cli(f"run case.toml -o out {changes}").err
     )

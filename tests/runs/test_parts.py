@@ -84,7 +84,7 @@ def test_a_folder_of_version_1_goes_on_in_parts(written):
     for path in sorted((written / "closed" / "snapshots").glob("step_*.h5")):
         with open_hdf5(path) as file:
             versions.append((file.attrs["format_version"], "parts" in file.attrs))
-    assert (versions[0], versions[-1]) == ((1, False), (2, True))
+    assert (versions[0], versions[-1]) == ((1, False), (3, True))
 
 
 def flip_a_value(path):
