@@ -17,6 +17,7 @@ from voxel_dg.analysis import slabs
 from voxel_dg.base.errors import InputError
 from voxel_dg.cli import main
 from voxel_dg.report import cautions, write_report
+from voxel_dg.results.base import BaseResult
 from voxel_dg.results.result import Result, voxels_of
 from voxel_dg.storage.domain import StoredDomain, write_domain
 from voxel_dg.storage.files import open_hdf5
@@ -292,7 +293,7 @@ def test_a_report_loads_no_volume_and_names_deleted_snapshots(kind, flood, tmp_p
     monkeypatch.setattr(opengl, "support", lambda: opengl.Support(missing="no OpenGL"))
     monkeypatch.setattr(reduction, "VOXEL_BUDGET", 600)
     monkeypatch.delattr(StoredDomain, "read")
-    monkeypatch.delattr(Result, "values")
+    monkeypatch.delattr(BaseResult, "values")
     page = write_report(vd.load_result(folder)).read_text()
     assert "Snapshots are missing" in page and lost.name in page
     assert f"20 × 14 × 12 voxels, porosity {flood.image.porosity:.3f}" in page
