@@ -74,7 +74,7 @@ def cycles(image: Path | None) -> Table:
     with tempfile.TemporaryDirectory() as name:
         if image is None:
             np.savez(image := Path(name, "pack.npz"), pore=whole_scan(None).pore, voxel_size=5e-6)
-        done = run_scal(image, KEPT, "receding_angle=10", "advancing_angle=30", ranks=2)
+        done = run_scal(image, KEPT, ranks=2)
     result = vd.load_result(KEPT)
     stored = sum(path.stat().st_size for path in KEPT.rglob("*"))
     return [

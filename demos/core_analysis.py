@@ -164,8 +164,8 @@ def main(options: Namespace) -> None:
 if __name__ == "__main__":
     parser = common.parser(__doc__)
     add = parser.add_argument
-    for rock in CORES:
-        add(f"--{rock.lower()}", metavar="PATH", help=f"a scan of {rock}, or its analysis")
+    for option in ("--berea", "--bentheimer"):
+        add(option, metavar="PATH", help="a scan of that rock, or its analysis")
     add("--laboratory", type=Path, metavar="FOLDER", help="the measurements")
     add("--crop", help="of the scans, as in 0:80,0:80,0:80")
     add("--size", type=common.count, default=64, help="voxels along a side of the generated pack")

@@ -68,7 +68,7 @@ def test_the_stress_the_force_and_the_transport_are_the_ufl_forms(shape, degree,
 @pytest.mark.parametrize("seed", range(3))
 def test_every_incompressible_flow_dissipates(seed, shape):
     rng = np.random.default_rng(seed)
-    fluids = vd.Fluids(0.03, {"injected": 1.0, "resident": 1e3 if seed else 1e-3})
+    fluids = vd.Fluids(0.03, {"injected": "1 Pa s", "resident": f"{1e3 if seed else 1e-3} Pa s"})
     image = vd.Image(rng.random(shape) < 0.93, voxel_size=1e-6)
     model = vd.CahnHilliard(image, fluids=fluids, flow=PUSHED)
     m, (x, y, _) = momentum_of(model), model.grid.corners().T

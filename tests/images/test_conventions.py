@@ -280,7 +280,8 @@ def test_tiff_export_beyond_the_reach_of_its_offsets(tmp_path, monkeypatch):
     field = export.VoxelField("c", expected, PORE.shape, 2e-6, physical=True)
     for limit, pages in (export._TIFF_BYTES, 11), (4 * PORE.size, 1):
         monkeypatch.setattr(export, "_TIFF_BYTES", limit)
-        with tifffile.TiffFile(path := export.export_field(tmp_path / "c.tif", field)) as file:
+        path = export.export_field(tmp_path / "c.tif", field, snapshots=())
+        with tifffile.TiffFile(path) as file:
             assert len(file.pages) == pages
             assert_array_equal(file.asarray(), expected)
         assert_array_equal(read_array(path), expected)

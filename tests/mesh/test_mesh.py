@@ -43,7 +43,8 @@ def test_cells_sit_on_their_voxels_and_tags_cover_the_boundary(shape, seed, axis
         facets = voxels.facet_tags.find(tag)
         assert len(facets) == pore.take(end, along).sum()
         np.testing.assert_allclose(compute_midpoints(voxels.mesh, 2, facets)[:, 2 - along], place)
-    tagged = [a for a in range(3) if a or shape[0] > 1 or axis == "z"]
+    flat = shape.index(1) if 1 in shape else None
+    tagged = [a for a in range(3) if a != flat or a == along]
     assert len(voxels.facet_tags.values) == sum(faces_between_pore_and_not(pore, a) for a in tagged)
 
 

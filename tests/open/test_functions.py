@@ -71,7 +71,7 @@ def test_unfit_functions_and_names_are_refused():
 @pytest.mark.parametrize("coupled", [False, True])
 def test_stored_functions_are_the_live_ones(coupled, tmp_path):
     image, fluids = vd.Image(ROCK, voxel_size=1e-6), vd.Fluids(0.03, 1e-3) if coupled else None
-    flow = vd.StokesFlow("x", 1, velocity=1.0)
+    flow = vd.StokesFlow("x", 1, velocity="1 m/s" if coupled else 1.0)
     model = vd.CahnHilliard(image, degree=0, fluids=fluids, flow=flow, interface="diffuse")
     simulation = vd.Simulation(model, output=tmp_path, rtol=1e-9)
     simulation.run(steps=2)

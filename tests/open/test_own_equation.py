@@ -107,7 +107,7 @@ def test_a_flux_on_tagged_walls_reaches_the_exact_steady_state(caplog, tmp_path)
     assert "your terms on the boundary go through generic assembly" in caplog.text
     with pytest.raises(vd.InputError, match="free_energy and terms; build the model again"):
         vd.Simulation.resume(tmp_path)
-    with pytest.raises(vd.InputError, match="terms = None"):
+    with pytest.raises(vd.InputError, match="different terms"):
         vd.Simulation.resume(tmp_path, model=model.replace(terms=None))
     result = vd.Simulation.resume(tmp_path, model=model).run(steps=6)
     x = (np.arange(32) + 0.5) / 16

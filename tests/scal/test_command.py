@@ -86,7 +86,8 @@ def test_export_view_and_report_work_on_the_folder(analysed, pack, cli, tmp_path
     cli("export <b> c.npy --step 9")
     c = np.load("c.npy")
     assert c.shape == pack.pore.shape and np.isnan(c[~pack.pore]).all()
-    assert np.nanmean(c > 0, where=~np.isnan(c)) == pytest.approx(
+    resolved = 1 - analysed.summary["unresolved_water"]
+    assert resolved * np.nanmean(c > 0, where=~np.isnan(c)) == pytest.approx(
         1 - analysed["water_saturation"][9], abs=0.03
     )
     assert "no snapshot" in cli("export <b> c.npy --step 999", code=2).err
@@ -95,7 +96,7 @@ def test_export_view_and_report_work_on_the_folder(analysed, pack, cli, tmp_path
     cli("report <b>")
     page = Path("<b>/report.html").read_text()
     assert "<b>" not in page and f"{analysed.summary['residual_oil']:.3f}" in page
-    for text in ("Relative permeability", "trapped bodies", "throats under 3 voxels", "Corey"):
+    for text in ("Relative permeability", "ganglia of oil", "throats under 3 voxels", "Corey"):
         assert text in page
     assert "nothing can change" in cli("resume <b> --set time.steps=3", code=2).err
     assert "special core analysis" in cli("relative-permeability <b>", code=2).err

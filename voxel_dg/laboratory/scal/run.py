@@ -66,8 +66,8 @@ def scal(
         >>> tube = np.pad(np.ones((4, 4, 12), bool), ((1, 1), (1, 1), (0, 0)))
         >>> rock = vd.Image(tube, voxel_size="5 um")
         >>> result = vd.scal(rock, "tube", pressures=["4 kPa", "6 kPa"], cycles=1, properties=[])
-        >>> result["water_saturation"].round(1).tolist()
-        [1.0, 0.0]
+        >>> result["water_saturation"].round(1).tolist()  # the walls' skin keeps some
+        [1.0, 0.2]
     """
     comm = comm or MPI.COMM_WORLD
     image = as_image(image)
