@@ -283,7 +283,7 @@ def test_pictures_say_that_they_are_reduced(flood, monkeypatch, needs_opengl):
 @pytest.mark.validation
 @pytest.mark.parametrize("kind", ["flood", "scal"])
 def test_a_report_loads_no_volume_and_names_deleted_snapshots(kind, flood, tmp_path, monkeypatch):
-    folder = tmp_path / "out"
+    folder, porosity = tmp_path / "out", flood.image.porosity
     if kind == "flood":
         shutil.copytree(flood.folder, folder)
     else:
@@ -296,4 +296,4 @@ def test_a_report_loads_no_volume_and_names_deleted_snapshots(kind, flood, tmp_p
     monkeypatch.delattr(BaseResult, "values")
     page = write_report(vd.load_result(folder)).read_text()
     assert "Snapshots are missing" in page and lost.name in page
-    assert f"20 × 14 × 12 voxels, porosity {flood.image.porosity:.3f}" in page
+    assert f"20 × 14 × 12 voxels, porosity {porosity:.3f}" in page
