@@ -19,7 +19,7 @@ def test_the_site(tmp_path):
     styles = [path.read_text() for path in tmp_path.rglob("*.css")]
     assert not re.findall(remote, "".join([*pages.values(), *styles]))
 
-    assert "<mfrac>" in pages["scal.html"]
+    assert "<mfrac>" in pages["equilibrium.html"]
     assert not [name for name, page in pages.items() if re.search(r'arithmatex">(?!<math)', page)]
 
     reference = pages["api/voxel_dg.html"]
