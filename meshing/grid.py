@@ -161,6 +161,12 @@ class VoxelGrid:
         count, pores = self.pores
         return np.array([values.sum()]) if count == 1 else np.bincount(pores[cells], values, count)
 
+    def mean_by_pore(self, values: NDArray) -> NDArray:
+        """For each owned cell, the mean of these values over its connected pore. Collective."""
+        sums = [self.sum_by_pore(values), self.sum_by_pore(np.ones(self.size))]
+        totals, counts = self.comm.allreduce(np.array(sums, float))
+        return (totals / counts).take(self.pores[1])
+
 
 class _Planes:
     """One rank's part of a mask, taken plane by plane so that the work arrays stay small."""

@@ -54,9 +54,7 @@ class DrivenSolver(ImplicitSolver):
         grid, units = self.model.grid, self.momentum.coupling
         pressure = pressure * units.pascals
         if self.model.flow is None:
-            sums = [grid.sum_by_pore(pressure), grid.sum_by_pore(np.ones(grid.size))]
-            totals, counts = grid.comm.allreduce(np.array(sums, float))
-            pressure -= (totals / counts).take(grid.pores[1])
+            pressure -= grid.mean_by_pore(pressure)
         return {"velocity": cell_velocities(flow[:, :6]) * units.speed, "pressure": pressure}
 
     def columns(self, state: State) -> dict[str, float]:

@@ -13,6 +13,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from voxel_dg.linalg.compiling import inline, kernel
+from voxel_dg.linalg.pieces import find
 
 _SPARE_NUMBERS = 1024
 
@@ -30,14 +31,6 @@ class Forest(NamedTuple):
     search: NDArray[np.uint8]  # the search that has reached each cell, from 1 to 6
     met: NDArray[np.int64]  # for each search, the one that it has met
     waiting: NDArray[np.int64]  # and its cells in the queue
-
-
-@inline
-def _root(parent: NDArray, number: int) -> int:
-    while parent[number] != number:
-        parent[number] = parent[parent[number]]
-        number = parent[number]
-    return number
 
 
 @inline
@@ -60,7 +53,7 @@ def _join(f: Forest, i: int) -> None:
         other = f.number[f.neighbours[i, face]]
         if other == 0 or other == number:
             continue
-        other = _root(f.parent, other)
+        other = find(f.parent, other)
         if number:
             f.parent[max(number, other)] = min(number, other)
         number = min(number, other) if number else other
@@ -87,7 +80,7 @@ def _split_off(f: Forest, search: int, reached: int) -> None:
     """Give a new number to all that a search has found."""
     number = _new_number(f)
     for cell in f.queue[:reached]:
-        if _root(f.met, f.search[cell]) == search:
+        if find(f.met, f.search[cell]) == search:
             f.number[cell] = number
 
 
@@ -99,7 +92,7 @@ def _leave(f: Forest, i: int) -> None:
     while apart > 1:
         cell = f.queue[head]
         head += 1
-        own = _root(f.met, f.search[cell])
+        own = find(f.met, f.search[cell])
         f.waiting[own] -= 1
         for face in range(6):
             j = f.neighbours[cell, face]
@@ -110,7 +103,7 @@ def _leave(f: Forest, i: int) -> None:
                 f.queue[tail] = j
                 tail += 1
                 f.waiting[own] += 1
-            other = _root(f.met, f.search[j])
+            other = find(f.met, f.search[j])
             if other != own:
                 f.met[other] = own
                 f.waiting[own] += f.waiting[other]

@@ -250,9 +250,7 @@ class FloodSolver(StepSolver):
             pressure += units.head(weight, cells) * present
         pressure = cells.on_grid(pressure) * units.pascals
         if self.model.flow is None:
-            sums = [grid.sum_by_pore(pressure), grid.sum_by_pore(np.ones(grid.size))]
-            totals, counts = grid.comm.allreduce(np.array(sums, float))
-            pressure -= (totals / counts).take(grid.pores[1])
+            pressure -= grid.mean_by_pore(pressure)
         velocity *= units.speed
         return {"velocity": cells.on_grid(velocity), "pressure": pressure}
 
