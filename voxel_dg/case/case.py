@@ -69,7 +69,7 @@ class Case:
         options.pop("names", None)  # for a core analysis
         return voxel_dg.Fluids(**options) if options else None
 
-    @property
+    @cached_property
     def scales(self) -> Scales:
         """Those of the model, which is not built for them."""
         return Scales(self.image, self.fluids, self.flow, **self._model_options())

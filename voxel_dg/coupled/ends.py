@@ -7,6 +7,7 @@ fluid lies at the face: to bring in the other one would make new interfaces, and
 """
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from numpy.typing import NDArray
@@ -41,6 +42,7 @@ class End:
     ) -> None:
         self._model, self.fluid, self.face, self.plate = model, fluid, face, plate
         self._filters = bool(model.coupling and model.coupling.capillarity)
+        self._buffer = model.domain.buffer if self._filters else 0  # left out of `production`
         self.cells = np.flatnonzero(model.grid.on_side(face))
         self._rule = face_quadratures(model.degree, data_points(model.degree))[face]
         self._points = sampling.positions(model, self.cells, self._rule.points)
@@ -59,20 +61,24 @@ class End:
         """The mean of c on each face."""
         return c[self.cells] @ self._mass[:, 0]
 
+    @cached_property
+    def _last_layer(self) -> NDArray:
+        layer = self._model.domain.length - self._buffer - 1
+        return np.flatnonzero(self._model.grid.index(self.face // 2) == layer)
+
     def production(self, c: NDArray, flow: NDArray, time: float) -> tuple[NDArray, NDArray]:
         """At the outlet: the speeds at which fluid leaves the sample, and its c. It is collective.
 
         With a tension they are taken on the image's own last face, so that the buffer's size does
         not matter. Through a plate, only the plate's fluid is produced.
         """
-        model, grid, domain = self._model, self._model.grid, self._model.domain
+        model, grid = self._model, self._model.grid
         if self.plate:
             passing = self._values(self.fluid, time) @ self._rule.weights
             return np.maximum(self.outward(flow), 0), passing
-        buffer = domain.buffer if self._filters else 0
-        cells = np.flatnonzero(grid.index(self.face // 2) == domain.length - buffer - 1)
+        cells = self._last_layer
         inside = c[cells] @ self._mass[:, 0]
-        if buffer and not model.degree:  # the mean of both sides is of second order
+        if self._buffer and not model.degree:  # the mean of both sides is of second order
             inside = (inside + grid.ghosted(c[:, 0])[grid.neighbours[cells, self.face]]) / 2
         return np.maximum(flow[cells, self.face], 0), inside
 
