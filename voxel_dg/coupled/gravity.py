@@ -28,7 +28,7 @@ class Gravity:
 
     def __init__(self, model: CahnHilliard, system: StepSystem) -> None:
         assert model.coupling is not None
-        self._model, self._system, self._tilt = model, system, 0.0
+        self._model, self._system = model, system
         injected, resident = np.array(model.coupling.weights)
         self._mean_weight, self._half_excess = (injected + resident) / 2, (injected - resident) / 2
         slope, datum = -self._half_excess / model.coupling.capillarity, model.domain.datum[:, None]
@@ -42,8 +42,8 @@ class Gravity:
         weights = np.maximum(1 - c[:, 0] ** 2, 0)
         # At equilibrium in a well of tilt m, this mu is 3/2 m (1 - c²).
         load, area = self._model.comm.allreduce(np.array([weights @ mu, 1.5 * weights @ weights]))
-        self._tilt = float(np.clip(load / max(area, 1), -HIGHEST_TILT, HIGHEST_TILT))
-        system.set_free_energy(tilted_well(self._tilt))
+        tilt = float(np.clip(load / max(area, 1), -HIGHEST_TILT, HIGHEST_TILT))
+        system.set_free_energy(tilted_well(tilt))
 
     def work(self, old: NDArray, new: NDArray) -> float:
         """What a change of c adds to the potential energy and to that of the tilt."""

@@ -107,7 +107,7 @@ def check_thin(settings: Mapping[str, Any], h: float) -> None:
     kappa = settings.get("kappa")
     if kappa is not None and not math.isclose(kappa, h**2):
         raise InputError(f"a thin interface has kappa = h²: remove model.kappa, {OR_DIFFUSE}")
-    if isinstance(inject := settings.get("inject"), float) and abs(inject) != 1:
+    if _is_mixture(settings.get("inject")):
         raise InputError(f"a thin interface has pure fluids: inject 1 or -1, {OR_DIFFUSE}")
     mobility = settings.get("mobility")
     unfit = {'model.mobility other than "degenerate"': mobility not in (None, "degenerate", 1)}
@@ -121,6 +121,10 @@ def diffuse_limit(beta: float, kappa: float) -> float:
     return 3 * highest_potential(beta) / math.sqrt(2 * kappa)
 
 
+def _is_mixture(inject: Any) -> bool:
+    return isinstance(inject, float) and abs(inject) != 1
+
+
 def _not_for_thin(settings: Mapping[str, Any]) -> dict[str, bool]:
     return {
         "model.degree other than 0": settings.get("degree") not in (None, 0),
@@ -132,8 +136,7 @@ def _not_for_thin(settings: Mapping[str, Any]) -> dict[str, bool]:
 def _diffuse_setting(fluids: Fluids, settings: Mapping[str, Any]) -> str | None:
     names = ("kappa", "mobility", "peclet")
     given = {f"model.{name}": settings.get(name) is not None for name in names}
-    inject = settings.get("inject")
-    given["a mixture to inject"] = isinstance(inject, float) and abs(inject) != 1
+    given["a mixture to inject"] = _is_mixture(settings.get("inject"))
     given["fluids.diffusion_length"] = fluids.diffusion_length is not None
     return next((name for name, found in (given | _not_for_thin(settings)).items() if found), None)
 

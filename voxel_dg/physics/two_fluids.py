@@ -42,16 +42,6 @@ class TwoFluids:
     grid: VoxelGrid
     fraction: NDArray[np.float32]
 
-    @classmethod
-    def from_profile(cls, grid: VoxelGrid, c: NDArray) -> TwoFluids:
-        """From the phase field of the obstacle energy."""
-        return cls(grid, fraction_of_profile(c).astype(np.float32))
-
-    @classmethod
-    def from_means(cls, grid: VoxelGrid, c: NDArray) -> TwoFluids:
-        """From the cell means of a run in time, where a cell holds the fraction (1 + c) / 2."""
-        return cls(grid, np.clip((1 + c) / 2, 0, 1).astype(np.float32))
-
     def profile(self) -> NDArray[np.float32]:
         """The phase field of the obstacle energy that holds these fractions."""
         return profile_of_fraction(self.fraction).astype(np.float32)
